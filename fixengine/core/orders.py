@@ -1,0 +1,209 @@
+"""An order is what a client asked for. A placement works it at one venue. A fill belongs to a placement.
+
+The store keeps these as JSON, so a field may be added with a default, but never renamed.
+"""
+
+from decimal import Decimal
+from enum import StrEnum
+
+from msgspec import Struct
+
+from fixengine.core.amounts import EXACT, ZERO, average
+from fixengine.core.states import LIVE, PlacementState
+
+
+class Side(StrEnum):
+    BUY = "buy"
+    SELL = "sell"
+
+    @property
+    def opposite(self) -> "Side":
+        return Side.SELL if self is Side.BUY else Side.BUY
+
+
+class OrderType(StrEnum):
+    LIMIT = "limit"
+    MARKET = "market"
+    STOP = "stop"
+    STOP_LIMIT = "stop_limit"
+    OCO = "oco"  # a limit at `price` and a stop at `stop_price`, one cancelling the other
+
+
+class TimeInForce(StrEnum):
+    GTC = "gtc"
+    IOC = "ioc"
+    FOK = "fok"
+    DAY = "day"
+    GTD = "gtd"
+
+
+class Status(StrEnum):
+    PENDING_NEW = "pending_new"
+    NEW = "new"
+    PARTIALLY_FILLED = "partially_filled"
+    FILLED = "filled"
+    PENDING_CANCEL = "pending_cancel"
+    PENDING_REPLACE = "pending_replace"
+    CANCELED = "canceled"
+    REJECTED = "rejected"
+    EXPIRED = "expired"
+
+
+class StopState(StrEnum):
+    ARMED = "armed"
+    FIRED = "fired"  # and not yet placed: the limit of a pair must be confirmed cancelled first
+
+
+class FillKind(StrEnum):
+    TRADE = "trade"
+    BUST = "bust"
+    CORRECTION = "correction"
+
+
+class Terms(Struct, frozen=True, omit_defaults=True, gc=False):
+    side: Side
+    quantity: Decimal
+    price: Decimal | None = None
+    type: OrderType = OrderType.LIMIT
+    stop_price: Decimal | None = None
+    time_in_force: TimeInForce = TimeInForce.GTC
+    expire_at: int | None = None
+    venue: str | None = None
+    post_only: bool = False
+    hidden: bool = False
+    reduce_only: bool = False
+    keep_stop: bool = False  # a fill of a pair's limit shrinks its stop, and does not cancel it
+
+
+class Fill(Struct, frozen=True, omit_defaults=True, gc=False):
+    """Never changed: a bust or a correction is a new record that names the one it `amends`."""
+
+    id: int  # the ExecID that the client sees
+    at: int
+    placement_id: int
+    quantity: Decimal
+    price: Decimal
+    notional: Decimal
+    fee: Decimal  # in the quote asset
+    fee_estimated: bool = False
+    inferred: bool = False  # from the venue's running totals, not from a report of the trade
+    venue_fill_id: str | None = None
+    kind: FillKind = FillKind.TRADE
+    amends: int | None = None
+
+
+class Placement(Struct, omit_defaults=True, gc=False):
+    id: int  # the only id of ours that the venue sees
+    order_id: int
+    venue: str
+    symbol: str
+    side: Side
+    quantity: Decimal
+    price: Decimal
+    created_at: int
+    state: PlacementState
+    venue_order_id: str | None = None
+    filled: Decimal = ZERO
+    notional: Decimal = ZERO
+    fees: Decimal = ZERO
+    text: str = ""
+    immediate: bool = False  # cancel it as soon as it is accepted
+    retired: bool = False  # its order has moved on, to new terms or to its stop
+    rerouted: bool = False  # its refusal has been dealt with
+    in_doubt: bool = False  # the venue's totals and ours may differ
+    watch_until: int | None = None
+    amended: bool = False  # after a bust, a higher total may only be an older one
+    claimed: Decimal = ZERO  # the highest total that the venue gave with no price to book it at
+    unmatched: Decimal = ZERO  # inferred, and not yet matched to a trade
+    # Trades and amendments that have no fill of their own, and how much of an inferred fill each stands for.
+    absorbed: dict[str, Decimal] | None = None
+
+    @property
+    def is_tracked(self) -> bool:
+        """Whether the venue may still have something to say that we must go and ask for."""
+        return self.state in LIVE or self.in_doubt or self.watch_until is not None
+
+
+class Request(Struct, frozen=True, gc=False):
+    """A client's cancel that awaits its answer."""
+
+    cl_ord_id: str
+    orig_cl_ord_id: str
+
+
+class Replacement(Struct, omit_defaults=True, gc=False):
+    cl_ord_id: str
+    orig_cl_ord_id: str
+    terms: Terms
+    risk_price: Decimal
+    placed: bool = False
+
+
+class Ending(Struct, frozen=True, gc=False):
+    """The engine's own decision to take an order down: an expiry, a kill, a lost connection."""
+
+    status: Status
+    text: str
+
+
+class Order(Struct, omit_defaults=True, gc=False):
+    id: int
+    client: str
+    cl_ord_id: str
+    symbol: str  # as the client spells it
+    instrument: str  # empty if the symbol names none
+    terms: Terms
+    created_at: int
+    updated_at: int
+    risk_price: Decimal = ZERO  # what a unit counts for against limits and balances
+    account: str | None = None
+    labels: dict[str, str] | None = None  # a gateway's own notes, echoed in every report
+    accepted: bool = False
+    filled: Decimal = ZERO
+    notional: Decimal = ZERO
+    fees: Decimal = ZERO
+    stop: StopState | None = None
+    cancel: Request | None = None
+    replace: Replacement | None = None
+    ending: Ending | None = None
+    end: Status | None = None  # canceled, rejected or expired
+    text: str = ""
+    refused_by: tuple[str, ...] = ()
+    # These three have tables of their own.
+    names: dict[str, int] = {}  # noqa: RUF012 - msgspec copies it. Every ClOrdID that it has had, and since when
+    placements: list[Placement] = []  # noqa: RUF012
+    fills: list[Fill] = []  # noqa: RUF012
+
+    @property
+    def status(self) -> Status:
+        """The highest that applies, in FIX's order of precedence."""
+        if self.cancel is not None or (self.ending is not None and self.ending.status is Status.CANCELED):
+            return Status.PENDING_CANCEL
+        if self.replace is not None:
+            return Status.PENDING_REPLACE
+        if self.filled and self.filled >= self.terms.quantity:
+            return Status.FILLED
+        if self.end is not None:
+            return self.end
+        if self.filled:
+            return Status.PARTIALLY_FILLED
+        return Status.NEW if self.accepted else Status.PENDING_NEW
+
+    @property
+    def is_open(self) -> bool:
+        return self.end is None and (self.filled < self.terms.quantity or self.replace is not None)
+
+    @property
+    def is_tracked(self) -> bool:
+        """Whether it must stay in memory, and be loaded at start-up."""
+        return self.is_open or any(placement.is_tracked for placement in self.placements)
+
+    @property
+    def leaves(self) -> Decimal:
+        if self.end is not None or self.filled >= self.terms.quantity:
+            return ZERO
+        return EXACT.subtract(self.terms.quantity, self.filled)
+
+    @property
+    def average_price(self) -> Decimal:
+        return average(self.notional, self.filled)

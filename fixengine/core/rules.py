@@ -1,0 +1,95 @@
+"""The configuration as the core sees it."""
+
+from datetime import UTC, time
+from decimal import Decimal
+from enum import StrEnum
+
+from msgspec import Struct, field
+
+from fixengine.core.amounts import ZERO
+from fixengine.core.times import HOUR, SECOND
+
+
+class Capabilities(Struct, frozen=True):
+    """What a venue can do. The core emulates the rest."""
+
+    client_ids: bool = True  # it takes our id with an order. If not, a lost reply is matched by its terms
+    query_size: int = 1  # orders in one `Query`; 0 if it can only be asked for a `Survey`
+    surveys: bool = False  # it answers a `Survey`
+
+
+class VenueRules(Struct, frozen=True):
+    capabilities: Capabilities = Capabilities()
+    fee_rate: Decimal = ZERO
+    queries_per_second: int = 100
+
+
+class Listing(Struct, frozen=True):
+    """An instrument at one venue. None means that the venue adds no bound of its own."""
+
+    venue: str
+    symbol: str
+    tick: Decimal | None = None
+    step: Decimal | None = None
+    min_quantity: Decimal | None = None
+    max_quantity: Decimal | None = None
+    min_price: Decimal | None = None
+    max_price: Decimal | None = None
+    halted: bool = False
+
+
+class Routing(StrEnum):
+    PRIORITY = "priority"
+    BEST_PRICE = "best_price"
+
+
+class Instrument(Struct, frozen=True):
+    name: str  # BASE/QUOTE
+    tick: Decimal
+    step: Decimal
+    listings: tuple[Listing, ...]  # in order of preference
+    routing: Routing = Routing.PRIORITY
+    slippage: Decimal = Decimal("0.005")
+
+
+class Limits(Struct, frozen=True):
+    instruments: frozenset[str] | None = None
+    max_order_quantity: dict[str, Decimal] = field(default_factory=dict)  # by instrument
+    max_order_notional: Decimal | None = None
+    max_open_orders: int | None = None
+    max_open_notional: Decimal | None = None
+    max_orders_per_second: int | None = None
+    max_position: dict[str, Decimal] = field(default_factory=dict)  # by instrument
+    price_collar: Decimal | None = None
+
+
+class ClientRules(Struct, frozen=True):
+    may_trade: bool = True
+    limits: Limits = Limits()
+    balances: dict[str, Decimal] | None = None
+    disconnect_grace: int | None = None  # None: its orders outlive its connection
+
+
+class Rules(Struct, frozen=True):
+    venues: dict[str, VenueRules]
+    instruments: dict[str, Instrument]
+    clients: dict[str, ClientRules]
+    max_order_age: int = 30 * SECOND
+    duplicate_window: int = 24 * HOUR
+    max_book_age: int = 10 * SECOND
+    reconcile_interval: int = 60 * SECOND
+    day_end: time = time(0, tzinfo=UTC)
+    prevent_self_trade: bool = True
+
+
+_SEPARATORS = str.maketrans("", "", "/_-: ")
+
+
+def symbol_key(symbol: str) -> str:
+    """BTC/USD, BTCUSD, btc_usd and BTC-USD all name one instrument."""
+    return symbol.translate(_SEPARATORS).upper()
+
+
+def assets_of(instrument: str) -> tuple[str, str]:
+    base, _, quote = instrument.partition("/")
+    return base, quote

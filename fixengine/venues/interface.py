@@ -1,0 +1,76 @@
+"""What a venue adapter is. A package offers one with a `VenueType` in the entry-point group `fixengine.venues`."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from pydantic import Field
+
+from fixengine.core.amounts import ZERO
+from fixengine.core.instructions import Instruction
+from fixengine.core.market import MarketData
+from fixengine.core.reports import Report
+from fixengine.core.rules import Capabilities
+from fixengine.settings import Fraction, Section
+
+ENTRY_POINT_GROUP = "fixengine.venues"
+
+
+class VenueSettings(Section):
+    """The keys that every venue has. An adapter's settings add their own."""
+
+    type: str
+    fee_rate: Fraction = ZERO
+    queries_per_second: int = Field(100, ge=1, le=100_000)
+
+    def check_symbols(self, symbols: Sequence[str]) -> None:
+        """Raise ValueError if the venue cannot be used with these symbols."""
+
+
+@dataclass(frozen=True)
+class VenueContext:
+    """The engine's side of an adapter. Call it only from the engine's event loop."""
+
+    name: str
+    symbols: tuple[str, ...]  # as the venue spells them
+    report: Callable[[Report], None]
+    publish: Callable[[MarketData], None]
+    # A frame could not be used. It is logged and counted; also report `VenueDoubted` if it may concern an order.
+    bad_frame: Callable[[str], None]
+    # A short text that outlives the process, such as how much of a rate limit is spent. Never a secret.
+    saved: str
+    save: Callable[[str], None]
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One line of `fixengine check --connect`."""
+
+    ok: bool
+    text: str
+
+
+class Adapter(Protocol):
+    @property
+    def capabilities(self) -> Capabilities: ...
+
+    async def run(self) -> None:
+        """Connect, and reconnect with back-off, reporting `VenueUp` and `VenueDown`, until cancelled."""
+
+    def send(self, instructions: Sequence[Instruction], in_time: Callable[[], bool]) -> None:
+        """Start on one committed batch, in order, without blocking.
+
+        Call `in_time` just before writing each `Place`. If it says no, or the link is down, report `NotSent`.
+        """
+
+    async def log_out(self) -> None:
+        """Take leave of the venue. The engine waits briefly for this, and then cancels `run`."""
+
+    async def check(self) -> list[Finding]:
+        """Log on, place nothing, log out, and say in plain words what is wrong. `run` is not running."""
+
+
+@dataclass(frozen=True)
+class VenueType:
+    settings: type[VenueSettings]
+    create: Callable[[Any, VenueContext], Adapter]  # takes an instance of `settings`
