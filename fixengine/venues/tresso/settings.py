@@ -1,0 +1,93 @@
+"""The configuration of one Tresso account."""
+
+import ssl
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Self
+from urllib.parse import urlsplit
+
+from pydantic import AfterValidator, Field, SecretStr, field_validator, model_validator
+
+from fixengine.settings import AnyCase, ExistingFile
+from fixengine.venues.interface import VenueSettings
+
+MAX_URL_LENGTH = 2_000
+MAX_SECRET_LENGTH = 4_096
+
+
+class Transport(StrEnum):
+    FIX = "fix"
+    REST = "rest"
+
+
+def checked_url(url: str, *schemes: str) -> str:
+    """The URL without a final slash. An error never quotes it, as it may hold a password."""
+    if len(url) > MAX_URL_LENGTH or not (url.isascii() and url.isprintable()) or " " in url:
+        raise ValueError(f"a URL has at most {MAX_URL_LENGTH} characters, all ASCII, and no spaces")
+    try:
+        parts = urlsplit(url)
+        port = parts.port
+    except ValueError:
+        raise ValueError("the URL's host or port is not valid") from None
+    if parts.scheme not in schemes or not parts.hostname or port == 0:
+        raise ValueError(f"expected a URL that starts with {' or '.join(f'{s}://' for s in schemes)} and names a host")
+    if "@" in parts.netloc or "?" in url or "#" in url:
+        raise ValueError("the URL must have no user name, password, query or fragment")
+    return parts.scheme + url[len(parts.scheme) :].rstrip("/")
+
+
+def _identifier(text: str) -> str:
+    if not all("!" <= character <= "~" for character in text):
+        raise ValueError("expected ASCII letters, digits and punctuation, with no spaces")
+    return text
+
+
+_HttpUrl = Annotated[str, AfterValidator(lambda url: checked_url(url, "https", "http"))]
+_WebSocketUrl = Annotated[str, AfterValidator(lambda url: checked_url(url, "wss", "ws"))]
+_Identifier = Annotated[str, Field(min_length=1, max_length=64), AfterValidator(_identifier)]
+
+
+class TressoSettings(VenueSettings):
+    account_id: _Identifier
+    secret_key_id: _Identifier
+    secret_key: SecretStr
+    transport: Annotated[Transport, AnyCase] = Transport.FIX
+    fix_settings: ExistingFile | None = None
+    rest_url: _HttpUrl | None = None  # ends in /broker/spot/openApi
+    market_data_url: _WebSocketUrl | None = None  # ends in /v1
+    market_data_rest_url: _HttpUrl | None = None  # ends in /v1 too; by default, the same host
+    ca_file: ExistingFile | None = None
+    logon_method: _Identifier = "new_gbbo_order"
+    logon_digest_text: str | None = Field(None, max_length=1_000)  # by default, the key id
+    max_errors_per_minute: int = Field(120, ge=1, le=1_000_000)
+
+    @field_validator("secret_key")
+    @classmethod
+    def _usable_secret(cls, secret: SecretStr) -> SecretStr:
+        if not 0 < len(secret.get_secret_value()) <= MAX_SECRET_LENGTH:
+            raise ValueError(f"expected from 1 to {MAX_SECRET_LENGTH} characters")
+        return secret
+
+    @field_validator("ca_file")
+    @classmethod
+    def _holds_certificates(cls, path: Path | None) -> Path | None:
+        if path is not None:
+            try:
+                ssl.create_default_context(cafile=path)
+            except OSError:
+                raise ValueError(f"{path} holds no PEM certificate that can be read") from None
+        return path
+
+    @model_validator(mode="after")
+    def _transport_has_an_address(self) -> Self:
+        if self.transport is Transport.FIX and self.fix_settings is None:
+            raise ValueError("fix_settings is needed, unless transport is rest")
+        if self.transport is Transport.REST and self.rest_url is None:
+            raise ValueError("rest_url is needed when transport is rest")
+        return self
+
+    @property
+    def book_url(self) -> str | None:
+        """Where REST serves a book, once the symbol is added."""
+        root = self.market_data_rest_url or (self.market_data_url and "http" + self.market_data_url.removeprefix("ws"))
+        return f"{root}/marketdata/orderbook/" if root else None
