@@ -1,0 +1,58 @@
+"""Venue simulators to test a desk against, written from the venues' documents. Imports nothing else of ours.
+
+Start one in asyncio, or on a thread for code that blocks. Port 0, the default, takes a free port::
+
+    async with TressoSimulator(TressoSettings(http_port=None)) as tresso:
+        tresso.fix_port, tresso.settings.account_id, tresso.settings.secret_key_id, tresso.settings.secret_key
+        await tresso.go_down()
+
+    with SimulatorThread() as thread:
+        tresso = thread.start(TressoSimulator())
+        tresso.go_down()                                    # every control is a plain call here
+
+By default BTCUSD is quoted 49995 / 50005, five levels 5 apart with 1 on each, and nothing moves unasked: a buy of 3
+at 50005 fills 1 and rests. `Market` and `MakerSettings` change that; `wander_interval_s` brings it to life.
+
+Every simulator has these controls (see `Simulator`)::
+
+    sim.orders(); sim.open_orders(); sim.order(id)          # Order: state, filled, fills, refusal, duplicate
+    sim.balances(); sim.book(symbol); sim.request_count("place"); sim.link_count()
+    sim.fill(id, "0.5"); sim.cancel(id); sim.place_foreign(symbol, "buy", 1, 100)
+    sim.set_mid(symbol, 49000); sim.set_book(symbol, bids=[(99, 1)], asks=[(101, 1)]); sim.set_maker(symbol, None)
+    sim.halt(symbol); sim.resume(symbol); sim.set_clock_skew(90)
+    sim.cut_links(); await sim.go_down(); await sim.come_up()
+    sim.drop_requests("cancel"); sim.drop_replies("place", cut=True); sim.repeat_replies("update")
+    sim.delay_requests("place"); sim.delay_replies("query", 2, delay_s=0.5); sim.release()
+    sim.refuse_next("place", text="no"); sim.pending_faults(); sim.clear_faults()
+
+A fault names a kind: "place", "cancel" or "query" for a request and its direct reply, "update" for any other news
+of an order. It strikes the next `count` messages, or all of them with `count=None`.
+
+`TressoSimulator` adds::
+
+    tresso.hold_next("place"); tresso.release(); tresso.reject(id)      # PENDING_SUBMIT; "cancel" holds a cancel
+    tresso.bust(id, fill.fill_id); tresso.correct(id, fill.fill_id, quantity, price)
+    tresso.set_account_status("RESTRICTED"); tresso.is_logged_on(); tresso.logon_count(); tresso.logon_refusals()
+    tresso.reject_next_fix("place", "business"); tresso.send_fix("8", {11: "X"}); tresso.log_out("closing")
+"""
+
+from fixengine.sim.account import Balance
+from fixengine.sim.orders import Fill, Order
+from fixengine.sim.settings import MakerSettings, Market, MoonbaseSettings, TressoSettings
+from fixengine.sim.simulator import Simulator
+from fixengine.sim.thread import BlockingSimulator, SimulatorThread
+from fixengine.sim.tresso.simulator import TressoSimulator
+
+__all__ = [
+    "Balance",
+    "BlockingSimulator",
+    "Fill",
+    "MakerSettings",
+    "Market",
+    "MoonbaseSettings",
+    "Order",
+    "Simulator",
+    "SimulatorThread",
+    "TressoSettings",
+    "TressoSimulator",
+]

@@ -1,0 +1,77 @@
+"""FIX framing, small and quick. Tresso's messages have no repeating groups, so a message is a dict."""
+
+import re
+import time
+from collections.abc import Iterator, Mapping
+from functools import lru_cache
+
+from fixengine.sim.tresso import tags
+
+MAX_BODY_BYTES = 16_384
+
+Message = dict[str, str]
+
+_SOH = "\x01"
+_START = re.compile(rb"8=(FIXT?\.[0-9]\.[0-9])\x019=([0-9]{1,9})\x01")
+_LONGEST_START = len(b"8=FIXT.1.1|9=123456789|")
+_TRAILER_BYTES = len(b"10=000|")
+
+
+class FramingError(Exception):
+    """There is no telling where the next message starts, so the connection must end."""
+
+
+class Parser:
+    def __init__(self) -> None:
+        self._rest = b""
+
+    def feed(self, data: bytes) -> Iterator[Message]:
+        """Yield whole messages. One with a bad CheckSum(10) or a broken field is skipped, as FIX requires."""
+        buffer, position = self._rest + data, 0
+        try:
+            while start := _START.match(buffer, position):
+                if (length := int(start[2])) > MAX_BODY_BYTES:
+                    raise FramingError(f"BodyLength(9) {length} is over the limit of {MAX_BODY_BYTES}")
+                first, end = position, start.end() + length
+                if len(buffer) < end + _TRAILER_BYTES:
+                    return
+                if buffer[end - 1 : end + 3] != b"\x0110=" or buffer[end + 6] != 1:
+                    raise FramingError("BodyLength(9) does not end at CheckSum(10)")
+                position = end + _TRAILER_BYTES
+                intact = buffer[end + 3 : end + 6] == b"%03d" % (sum(buffer[first:end]) % 256)
+                if intact and (message := _fields(buffer[start.end() : end - 1].decode("latin-1"))):
+                    message[tags.BEGIN_STRING] = start[1].decode()
+                    yield message
+            if len(buffer) - position >= _LONGEST_START:
+                raise FramingError("a message must start with BeginString(8) and BodyLength(9)")
+        finally:
+            self._rest = buffer[position:]
+
+
+def _fields(body: str) -> Message | None:
+    # RawData(96) is split like any other field: all that Tresso takes there is a JWT, which holds no SOH.
+    try:
+        message = dict(field.split("=", 1) for field in body.split(_SOH))
+    except ValueError:
+        return None
+    return message if body.startswith(f"{tags.MSG_TYPE}=") else None
+
+
+def join_fields(fields: Mapping[str, str]) -> str:
+    """Leaves out empty values, and keeps a value from ending its field early."""
+    return "".join([f"{tag}={value.replace(_SOH, ' ')}{_SOH}" for tag, value in fields.items() if value])
+
+
+def frame(body: str) -> bytes:
+    head = f"8=FIX.4.2{_SOH}9={len(body)}{_SOH}{body}".encode("latin-1", "replace")
+    return b"%b10=%03d\x01" % (head, sum(head) % 256)
+
+
+def timestamp(time_s: float) -> str:
+    seconds, milliseconds = divmod(int(time_s * 1000), 1000)
+    return f"{_whole_seconds(seconds)}.{milliseconds:03d}"
+
+
+@lru_cache(maxsize=8)
+def _whole_seconds(seconds: int) -> str:
+    return time.strftime("%Y%m%d-%H:%M:%S", time.gmtime(seconds))

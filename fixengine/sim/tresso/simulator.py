@@ -1,0 +1,111 @@
+"""The Tresso simulator, and the controls that only it has."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Literal
+
+from fixengine.sim.amounts import Amount, read_positive
+from fixengine.sim.faults import Kind
+from fixengine.sim.orders import Fill, Order, OrderEvent
+from fixengine.sim.settings import TressoSettings
+from fixengine.sim.simulator import Simulator
+from fixengine.sim.tresso.broker import AccountStatus, Broker
+from fixengine.sim.tresso.fix_front import FixFront, RejectLevel
+from fixengine.sim.tresso.fix_session import Session
+
+
+def _send_all(sends: list[Callable[[], None]]) -> None:
+    for send in sends:
+        send()
+
+
+class TressoSimulator(Simulator):
+    def __init__(self, settings: TressoSettings | None = None) -> None:
+        self.settings = settings = settings or TressoSettings()
+        super().__init__(settings)
+        self._broker = Broker(settings, self._exchange, self._faults)
+        self._fronts: list[FixFront] = []
+        self._fix_front: FixFront | None = None
+        if settings.fix_port is not None:
+            self._fix_front = FixFront(self._broker, settings.fix_port)
+            self._fronts.append(self._fix_front)
+        self._listeners.extend(self._fronts)
+        self._exchange.order_listeners.append(self._on_order_event)
+
+    @property
+    def fix_port(self) -> int:
+        return self._fix.port
+
+    def is_logged_on(self) -> bool:
+        return self._fix.session is not None
+
+    def logon_count(self) -> int:
+        return self._fix.logon_count
+
+    def logon_refusals(self) -> list[str]:
+        """Why each token, or the account behind it, was refused."""
+        return list(self._fix.logon_refusals)
+
+    def set_account_status(self, status: AccountStatus) -> None:
+        self._broker.account_status = status
+
+    def hold_next(self, kind: Literal["place", "cancel"], count: int | None = 1) -> None:
+        """Keep an order in PENDING_SUBMIT (39=A), or a cancel pending (39=6), until release()."""
+        self._broker.holds.add(kind, True, count)
+
+    def reject(self, order_id: str, text: str = "rejected on request") -> None:
+        """Reject an order that is held in PENDING_SUBMIT."""
+        order = self._find(order_id)
+        if order.state != "pending":
+            raise ValueError(f"order {order_id} is {order.state}, not pending")
+        self._exchange.reject(order, text)
+
+    def bust(self, order_id: str, fill_id: str, *, reopen: bool = False) -> None:
+        """Take a fill back. An order that was filled ends cancelled, or with `reopen` works again."""
+        self._exchange.amend_fill(*self._find_fill(order_id, fill_id), None, reopen)
+
+    def correct(self, order_id: str, fill_id: str, quantity: Amount, price: Amount, *, reopen: bool = False) -> None:
+        """Give a fill new terms, and a new id."""
+        terms = read_positive("quantity", quantity), read_positive("price", price)
+        self._exchange.amend_fill(*self._find_fill(order_id, fill_id), terms, reopen)
+
+    def reject_next_fix(
+        self, kind: Kind, level: RejectLevel, count: int | None = 1, *, text: str = "rejected on request"
+    ) -> None:
+        """Answer with a Reject (35=3) or a BusinessMessageReject (35=j), and do nothing else."""
+        self._fix.rejects.add(kind, (level, text), count)
+
+    def send_fix(self, msg_type: str, fields: Mapping[int, str]) -> None:
+        """Send any message in the FIX session, with a proper header and sequence number."""
+        self._session.send(msg_type, {str(tag): value for tag, value in fields.items()})
+
+    def log_out(self, text: str = "") -> None:
+        self._session.log_out(text)
+
+    @property
+    def _fix(self) -> FixFront:
+        if self._fix_front is None:
+            raise LookupError("FIX is off: fix_port is None")
+        return self._fix_front
+
+    @property
+    def _session(self) -> Session:
+        if self._fix.session is None:
+            raise LookupError("nobody is logged on over FIX")
+        return self._fix.session
+
+    def _find_fill(self, order_id: str, fill_id: str) -> tuple[Order, Fill]:
+        order = self._find(order_id)
+        for fill in order.fills:
+            if fill.fill_id == fill_id:
+                return order, fill
+        raise LookupError(f"order {order_id} has no fill {fill_id}")
+
+    def _foreign_order_id(self, order: Order) -> str:
+        # Dated 2001, so that no client will mint it.
+        return f"{self._broker.id_prefix}{10**15 + order.number}"
+
+    def _on_order_event(self, event: OrderEvent) -> None:
+        """One event is one `update`, however many links hear of it."""
+        if sends := [send for front in self._fronts if (send := front.update_for(event))]:
+            self._faults.reply("update", partial(_send_all, sends))
