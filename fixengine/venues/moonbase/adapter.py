@@ -1,0 +1,211 @@
+"""The core's instructions as Moonbase requests, and Moonbase's answers as reports."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Callable, Sequence
+from functools import partial
+
+from fixengine.core.instructions import Cancel, Instruction, Place, Survey, Ticket
+from fixengine.core.orders import Side
+from fixengine.core.reports import (
+    CancelRefused,
+    NotSent,
+    OrderReport,
+    Refusal,
+    Report,
+    VenueDoubted,
+    VenueDown,
+    VenueUp,
+)
+from fixengine.core.rules import Capabilities
+from fixengine.core.states import Word
+from fixengine.venues.interface import Finding, VenueContext
+from fixengine.venues.moonbase.channel import Update
+from fixengine.venues.moonbase.checks import check_venue
+from fixengine.venues.moonbase.client import MoonbaseClient
+from fixengine.venues.moonbase.errors import BadFrame, ChannelDied, LinkLost, MoonbaseError, NotWritten, Refused
+from fixengine.venues.moonbase.feeds import FEED_HEARTBEAT_SECONDS, Feeds
+from fixengine.venues.moonbase.frames import RATE_LIMITED, UNMATCHED_TOPIC
+from fixengine.venues.moonbase.limits import RateLimits
+from fixengine.venues.moonbase.link import Options
+from fixengine.venues.moonbase.records import Order
+from fixengine.venues.moonbase.settings import MoonbaseSettings
+from fixengine.venues.moonbase.translation import order_report, snapshot
+
+log = logging.getLogger(__name__)
+
+
+class MoonbaseAdapter:
+    capabilities = Capabilities(client_ids=False, query_size=0, surveys=True)
+
+    def __init__(self, settings: MoonbaseSettings, context: VenueContext) -> None:
+        self._settings = settings
+        self._context = context
+        self._name = context.name
+        self._limits = RateLimits(settings.requests_per_minute, settings.joins_per_hour, context.saved, context.save)
+        self._is_up = False
+        self._down_text = ""
+        self._early: list[Report] = []  # heard while other order topics were still being joined
+        self._surveyed_at: dict[str, float] = {}
+
+        trading = self._new_client(settings.heartbeat_seconds)
+        trading.on_bad_frame = self._bad_frame
+        symbols = dict.fromkeys(context.symbols)
+        self._orders = {symbol: trading.orders(symbol, limit=settings.snapshot_orders) for symbol in symbols}
+        for symbol, orders in self._orders.items():
+            orders.on_update = partial(self._update, symbol)
+            orders.on_lost = self._lost
+        self._clients = [trading]
+        if symbols and settings.chosen_feeds(len(symbols)):
+            watching = self._new_client(min(settings.heartbeat_seconds, FEED_HEARTBEAT_SECONDS))
+            Feeds(watching, settings, context, lambda: sum(orders.needs_a_join for orders in self._orders.values()))
+            self._clients.append(watching)
+
+    def _new_client(self, heartbeat_seconds: float) -> MoonbaseClient:
+        settings = self._settings
+        options = Options(
+            signing=settings.signing,
+            ca_file=settings.ca_file,
+            heartbeat_seconds=heartbeat_seconds,
+            reply_timeout_seconds=settings.reply_timeout_seconds,
+            reconnect_seconds=settings.reconnect_seconds,
+            max_reconnect_seconds=settings.max_reconnect_seconds,
+            max_frame_bytes=settings.max_frame_bytes,
+        )
+        key, secret = settings.key.get_secret_value(), settings.secret.get_secret_value()
+        return MoonbaseClient(settings.url, key, secret, options, self._limits)
+
+    async def run(self) -> None:
+        if self._orders:
+            async with asyncio.TaskGroup() as tasks:
+                for client in self._clients:
+                    tasks.create_task(client.run())
+        else:
+            self._context.report(VenueDown(self._name, "no instrument is listed at this venue"))
+        await asyncio.Event().wait()
+
+    async def log_out(self) -> None:
+        await asyncio.gather(*(client.close() for client in self._clients))
+
+    async def check(self) -> list[Finding]:
+        client = self._new_client(self._settings.heartbeat_seconds)
+        return await check_venue(client, self._settings, self._limits, list(self._orders))
+
+    def send(self, instructions: Sequence[Instruction], in_time: Callable[[], bool]) -> None:
+        for instruction in instructions:
+            match instruction:
+                case Place(ticket):
+                    self._place(ticket, in_time)
+                case Cancel(ticket):
+                    self._cancel(ticket)
+                case Survey(symbol, urgent) if symbol in self._orders:
+                    self._survey(symbol, urgent)
+
+    def _place(self, ticket: Ticket, in_time: Callable[[], bool]) -> None:
+        if ticket.symbol not in self._orders:
+            self._placed(ticket, NotWritten(f"{ticket.symbol} is not among this venue's symbols"))
+        elif not self._is_up:
+            self._placed(ticket, NotWritten(self._down_text or "the link to Moonbase is not up yet"))
+        else:
+            amount = ticket.quantity if ticket.side is Side.BUY else ticket.quantity.copy_negate()
+            self._orders[ticket.symbol].submit_limit(amount, ticket.price, partial(self._placed, ticket), in_time)
+
+    def _placed(self, ticket: Ticket, answer: Order | MoonbaseError) -> None:
+        match answer:
+            case Order():
+                self._report(order_report(self._name, answer, ticket.id))
+            case NotWritten():
+                self._context.report(NotSent(self._name, ticket.id, str(answer)))
+            case Refused():
+                self._report(OrderReport(self._name, ticket.id, word=Word.REJECTED, text=str(answer)))
+            case _:
+                self._unclear("place", answer)
+
+    def _cancel(self, ticket: Ticket) -> None:
+        order_id = ticket.venue_order_id or ""
+        if ticket.symbol not in self._orders:
+            log.error("%s: cannot cancel order %s, as %s is not configured", self._name, order_id, ticket.symbol)
+        elif not order_id.isdecimal():
+            self._report(CancelRefused(self._name, ticket.id, Refusal.NOT_YET, "Moonbase's id for it is not known"))
+        else:
+            self._orders[ticket.symbol].submit_cancel(int(order_id), partial(self._cancelled, ticket))
+
+    def _cancelled(self, ticket: Ticket, answer: Order | MoonbaseError) -> None:
+        match answer:
+            case Order():
+                self._report(order_report(self._name, answer, ticket.id))
+            case NotWritten():
+                log.info("%s: the cancel of order %s was not sent: %s", self._name, ticket.venue_order_id, answer)
+            case Refused():
+                # No error of Moonbase's says that the order is still open, so none is final.
+                refusal = Refusal.NOT_YET if answer.type in (RATE_LIMITED, UNMATCHED_TOPIC) else Refusal.UNSURE
+                self._report(CancelRefused(self._name, ticket.id, refusal, str(answer), ticket.venue_order_id))
+            case _:
+                self._unclear("cancel", answer)
+
+    def _unclear(self, event: str, error: MoonbaseError) -> None:
+        # The loss of a channel is reported once, not once for each request on it.
+        if not isinstance(error, ChannelDied | LinkLost):
+            self._doubt(f"the outcome of a {event} is unknown: {error}")
+
+    def _survey(self, symbol: str, urgent: bool) -> None:
+        settings, joins, symbols = self._settings, self._limits.joins, len(self._orders)
+        if urgent:
+            self._orders[symbol].rejoin(settings.reconnect_joins(symbols))
+            return
+        spacing = joins.window_seconds * symbols / settings.routine_joins
+        is_due = symbol in self._surveyed_at and time.monotonic() - self._surveyed_at[symbol] >= spacing
+        if is_due and not joins.wait_seconds(settings.recovery_joins):
+            self._orders[symbol].rejoin(settings.recovery_joins)
+
+    def _update(self, symbol: str, update: Update[Order]) -> None:
+        if update.is_snapshot:
+            self._surveyed_at[symbol] = time.monotonic()
+            self._report(snapshot(self._name, symbol, update, self._settings))
+            self._review()
+        else:
+            for order in update.rows:
+                self._report(order_report(self._name, order))
+
+    def _lost(self, error: MoonbaseError) -> None:
+        self._review()
+        if self._is_up and isinstance(error, ChannelDied):
+            self._doubt(str(error))
+
+    def _bad_frame(self, fault: BadFrame) -> None:
+        self._context.bad_frame(str(fault))
+        # Doubting a snapshot would only fetch it again, until no join was left.
+        is_elsewhere = fault.topic is not None and not fault.topic.startswith("/orders")
+        if not (is_elsewhere or fault.in_snapshot):
+            self._doubt(str(fault))
+
+    def _doubt(self, text: str) -> None:
+        self._report(VenueDoubted(self._name, text))
+
+    def _report(self, report: Report) -> None:
+        if self._is_up:
+            self._context.report(report)
+        else:
+            self._early.append(report)
+            if all(orders.obstacle for orders in self._orders.values()):
+                self._report_early()
+
+    def _report_early(self) -> None:
+        early, self._early = self._early, []
+        for report in early:
+            self._context.report(report)
+
+    def _review(self) -> None:
+        """The venue is up once every order topic has been tried, for as long as any of them can be used."""
+        channels = self._orders.values()
+        obstacles = [orders.obstacle for orders in channels]
+        if all(obstacles):
+            self._report_early()
+            if self._is_up or str(obstacles[0]) != self._down_text:
+                self._is_up, self._down_text = False, str(obstacles[0])
+                self._context.report(VenueDown(self._name, self._down_text))
+        elif not self._is_up and all(orders.is_joined or orders.obstacle for orders in channels):
+            self._is_up, self._down_text = True, ""
+            self._context.report(VenueUp(self._name))
+            self._report_early()

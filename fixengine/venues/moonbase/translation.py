@@ -1,0 +1,63 @@
+"""Moonbase's orders as the core's reports."""
+
+from decimal import Decimal
+from itertools import pairwise
+
+from fixengine.core.orders import Side
+from fixengine.core.reports import OrderReport, Snapshot
+from fixengine.core.states import Word
+from fixengine.core.times import SECOND, from_datetime
+from fixengine.venues.moonbase.channel import Update
+from fixengine.venues.moonbase.records import Order, OrderStatus
+from fixengine.venues.moonbase.settings import VENUE_PAGE_SIZE, MoonbaseSettings
+
+_WORDS = {OrderStatus.OPEN: Word.OPEN, OrderStatus.FILLED: Word.FILLED, OrderStatus.CANCELLED: Word.CANCELED}
+
+
+def order_report(venue: str, order: Order, placement_id: int | None = None, *, is_answer: bool = False) -> OrderReport:
+    word = _WORDS[order.status]
+    unexplained = word is Word.OPEN and not order.is_active and not order.is_untriggered_stop
+    # We place only plain limit orders. With no price, another kind cannot be mistaken for a lost one of ours.
+    is_plain = order.trigger_price is None and not order.is_liquidation
+    return OrderReport(
+        venue,
+        placement_id,
+        str(order.id),
+        word,
+        filled=order.filled_amount.copy_abs(),
+        notional=_unsigned(order.filled_total),
+        fees=_unsigned(order.fee),
+        is_answer=is_answer,
+        anomaly=f"Moonbase shows order {order.id} as inactive, but neither filled nor cancelled" if unexplained else "",
+        symbol=order.symbol,
+        side=Side.BUY if order.requested_amount > 0 else Side.SELL,
+        quantity=order.requested_amount.copy_abs(),
+        price=_unsigned(order.limit_price) if is_plain else None,
+        created_at=from_datetime(order.inserted_at),
+    )
+
+
+def _unsigned(amount: Decimal | None) -> Decimal | None:
+    return None if amount is None else amount.copy_abs()
+
+
+def snapshot(venue: str, symbol: str, update: Update[Order], settings: MoonbaseSettings) -> Snapshot:
+    assert update.asked_at is not None
+    reports = [order_report(venue, order, is_answer=True) for order in update.rows]
+    for row in update.unreadable:
+        if row.id is not None:
+            anomaly = f"Moonbase's record of order {row.id} could not be read: {row.text}"
+            reports.append(OrderReport(venue, None, str(row.id), is_answer=True, anomaly=anomaly, symbol=symbol))
+    return Snapshot(venue, symbol, tuple(reports), int(update.asked_at * SECOND), _complete_since(update, settings))
+
+
+def _complete_since(update: Update[Order], settings: MoonbaseSettings) -> int | None:
+    if update.unreadable:
+        return None
+    # The venue may hold a larger limit down to its default without saying so.
+    if len(update.rows) < settings.snapshot_orders and len(update.rows) != VENUE_PAGE_SIZE:
+        return 0
+    if settings.trust_full_snapshots and all(newer.id > older.id for newer, older in pairwise(update.rows)):
+        # Another order of the same microsecond may have been cut off.
+        return from_datetime(update.rows[-1].inserted_at) + 1
+    return None
