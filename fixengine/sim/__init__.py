@@ -8,16 +8,19 @@ Start one in asyncio, or on a thread for code that blocks. Port 0, the default, 
 
     with SimulatorThread() as thread:
         tresso = thread.start(TressoSimulator())
+        moonbase = thread.start(MoonbaseSimulator(MoonbaseSettings(max_joins=1000)))
+        tresso.rest_url, tresso.market_data_url, moonbase.url, moonbase.settings.key, moonbase.settings.secret
         tresso.go_down()                                    # every control is a plain call here
 
-By default BTCUSD is quoted 49995 / 50005, five levels 5 apart with 1 on each, and nothing moves unasked: a buy of 3
-at 50005 fills 1 and rests. `Market` and `MakerSettings` change that; `wander_interval_s` brings it to life.
+By default BTCUSD (BTC:USD at Moonbase) is quoted 49995 / 50005, five levels 5 apart with 1 on each, and nothing moves
+unasked: a buy of 3 at 50005 fills 1 and rests. `Market` and `MakerSettings` change that; `wander_interval_s` brings it
+to life. There is one account, whose orders can trade with each other.
 
 Every simulator has these controls (see `Simulator`)::
 
     sim.orders(); sim.open_orders(); sim.order(id)          # Order: state, filled, fills, refusal, duplicate
     sim.balances(); sim.book(symbol); sim.request_count("place"); sim.link_count()
-    sim.fill(id, "0.5"); sim.cancel(id); sim.place_foreign(symbol, "buy", 1, 100)
+    sim.fill(id, "0.5"); sim.cancel(id); sim.place_foreign(symbol, "buy", 1, 100); sim.trade(symbol, "sell", 2)
     sim.set_mid(symbol, 49000); sim.set_book(symbol, bids=[(99, 1)], asks=[(101, 1)]); sim.set_maker(symbol, None)
     sim.halt(symbol); sim.resume(symbol); sim.set_clock_skew(90)
     sim.cut_links(); await sim.go_down(); await sim.come_up()
@@ -26,7 +29,9 @@ Every simulator has these controls (see `Simulator`)::
     sim.refuse_next("place", text="no"); sim.pending_faults(); sim.clear_faults()
 
 A fault names a kind: "place", "cancel" or "query" for a request and its direct reply, "update" for any other news
-of an order. It strikes the next `count` messages, or all of them with `count=None`.
+of an order. At Moonbase "query" is a join of an orders topic, and "join" any other join. A fault strikes the next
+`count` messages, or all of them with `count=None`. A lost reply does not take the order's updates with it: on
+Tresso's order stream and at Moonbase, drop "update" too, or pass `cut=True`.
 
 `TressoSimulator` adds::
 
@@ -34,9 +39,23 @@ of an order. It strikes the next `count` messages, or all of them with `count=No
     tresso.bust(id, fill.fill_id); tresso.correct(id, fill.fill_id, quantity, price)
     tresso.set_account_status("RESTRICTED"); tresso.is_logged_on(); tresso.logon_count(); tresso.logon_refusals()
     tresso.reject_next_fix("place", "business"); tresso.send_fix("8", {11: "X"}); tresso.log_out("closing")
+    tresso.fail_next_rest("place", code=0x05005A); tresso.fail_next_rest("cancel", http_status=502, acted=False)
+    tresso.ban(); tresso.lift_ban(); tresso.rest_error_count(); tresso.stream_count(); tresso.send_raw("{")
+    tresso.set_book_feed("silent"); tresso.book_subscriptions(); tresso.send_raw("{", to="books")
+
+`MoonbaseSimulator` adds::
+
+    moonbase.update_before_reply(); moonbase.end_channel("/orders/BTC:USD", "phx_close"); moonbase.send_raw("{")
+    moonbase.set_snapshot_limit(2); moonbase.answer_heartbeats(False); moonbase.deposit("BTC", 1)
+    moonbase.joined_topics(); moonbase.connection_refusals(); moonbase.rate_limited_count()
+
+Limits: 16 KiB for a FIX body, 64 KiB for an HTTP body or a WebSocket message, 4 KiB for a token, and 18 digits on
+either side of the point. A client that leaves 64 MiB of FIX or 100,000 frames unread is dropped. Orders stay in memory
+until the simulator stops.
 """
 
 from fixengine.sim.account import Balance
+from fixengine.sim.moonbase.simulator import MoonbaseSimulator
 from fixengine.sim.orders import Fill, Order
 from fixengine.sim.settings import MakerSettings, Market, MoonbaseSettings, TressoSettings
 from fixengine.sim.simulator import Simulator
@@ -50,6 +69,7 @@ __all__ = [
     "MakerSettings",
     "Market",
     "MoonbaseSettings",
+    "MoonbaseSimulator",
     "Order",
     "Simulator",
     "SimulatorThread",

@@ -51,10 +51,6 @@ class Book(Generic[Owner]):
         levels = self._levels[side]
         return [(_rank(side, rank), levels[rank].size) for rank in islice(reversed(self._ranks[side]), limit)]
 
-    def size_at(self, side: Side, price: Decimal) -> Decimal:
-        level = self._levels[side].get(_rank(side, price))
-        return level.size if level else ZERO
-
     def first_match(self, side: Side, limit: Decimal | None) -> Entry[Owner] | None:
         """The entry that an incoming order would trade with next. No limit is a market order."""
         other = OPPOSITE[side]

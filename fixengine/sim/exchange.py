@@ -111,13 +111,18 @@ class Exchange:
         self.book_changed(order.symbol)
         return fill
 
+    def trade(self, symbol: str, side: Side, quantity: Decimal) -> None:
+        """A stranger sends a market order."""
+        self._match(symbol, None, side, None, quantity)
+        self.book_changed(symbol)
+
     def amend_fill(self, order: Order, undone: Fill, terms: tuple[Decimal, Decimal] | None, reopen: bool) -> None:
         """Bust a fill, or correct it to (quantity, price). A filled order that falls short is reopened or cancelled."""
         self._book_fill(order, undone, -1)
         fill = self._new_fill(*terms) if terms else None
         if fill:
             self._book_fill(order, fill, 1)
-        order.fills = tuple(kept for old in order.fills if (kept := fill if old is undone else old))
+        order.fills = [kept for old in order.fills if (kept := fill if old is undone else old)]
         reopened = False
         if order.state == "filled" and order.filled < order.quantity:
             if reopened := reopen:
@@ -172,7 +177,7 @@ class Exchange:
 
     def _fill(self, order: Order, quantity: Decimal, price: Decimal) -> Fill:
         fill = self._new_fill(quantity, price)
-        order.fills += (fill,)
+        order.fills.append(fill)
         self._book_fill(order, fill, 1)
         self._announce("filled", order, fill)
         return fill
@@ -202,6 +207,7 @@ class Exchange:
     def _publish(
         self, symbol: str, side: Side, quantity: Decimal, price: Decimal, taker: Order | None, maker: Order | None
     ) -> None:
-        numbers = (taker.number if taker else 0, maker.number if maker else 0)
+        ids = (taker.order_id if taker else None, maker.order_id if maker else None)
+        trade = Trade(next(self._trade_numbers), symbol, side, quantity, price, self.now_s(), *ids)
         for listener in self.trade_listeners:
-            listener(Trade(next(self._trade_numbers), symbol, side, quantity, price, self.now_s(), *numbers))
+            listener(trade)

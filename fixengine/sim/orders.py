@@ -1,6 +1,6 @@
 """What a simulated venue remembers of the account's orders."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from typing import Literal
 
@@ -41,7 +41,7 @@ class Order:
     total: Decimal = ZERO
     """Quantity times price, summed over the fills."""
     fee: Decimal = ZERO
-    fills: tuple[Fill, ...] = ()
+    fills: list[Fill] = field(default_factory=list)
     """Without those that were busted."""
     refusal: str | None = None
     duplicate: bool = False
@@ -51,6 +51,9 @@ class Order:
     opened_s: float | None = None
     cancel_asked_s: float | None = None
     cancelled_s: float | None = None
+
+    def copy(self) -> "Order":
+        return replace(self, fills=list(self.fills))
 
     @property
     def is_live(self) -> bool:
@@ -81,7 +84,7 @@ class OrderEvent:
 
 @dataclass(frozen=True, slots=True)
 class Trade:
-    """A public trade. An order number of 0 is somebody else's order."""
+    """A public trade. An order id of None is somebody else's order."""
 
     number: int
     symbol: str
@@ -89,8 +92,8 @@ class Trade:
     quantity: Decimal
     price: Decimal
     time_s: float
-    taker_number: int
-    maker_number: int
+    taker_id: str | None
+    maker_id: str | None
 
 
 Reason = Literal["symbol", "halted", "terms", "funds"]

@@ -108,6 +108,10 @@ class TressoSettings(VenueSettings):
     """This many error replies within `error_window_s` get the address banned for `ban_s`."""
     error_window_s: float = 60.0
     ban_s: float = 60.0
+    max_rows: int = 500
+    """The most ids that a list method takes, and the most rows that it returns."""
+    stream_prefix: str = ""
+    """Put before each message of the order stream. One example in the specification has `RESULT:` there."""
     book_depth: int = 50
     book_interval_s: float | None = 1.0
     """An unchanged book is sent again this often. With None, only changes are sent."""
@@ -131,3 +135,8 @@ class MoonbaseSettings(VenueSettings):
     max_joins: int = 20
     join_window_s: float = 3600.0
     max_snapshot_rows: int = 1000
+    first_order_id: int | None = None
+    """With None, ids start from the time in microseconds."""
+    cancel_finds_closed_orders: bool = False
+    """The cancel of a filled or cancelled order gets `not_found`, or with True the order as it stands."""
+    trade_event: Literal["insert", "upsert"] = "insert"

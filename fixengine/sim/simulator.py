@@ -3,7 +3,6 @@
 import asyncio
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from copy import copy
 from dataclasses import replace
 from decimal import Decimal
 from typing import Self
@@ -59,13 +58,13 @@ class Simulator(ABC):
 
     def orders(self) -> list[Order]:
         """Every order that ever arrived, oldest first, with those refused as duplicates or otherwise."""
-        return [copy(order) for order in self._exchange.received]
+        return [order.copy() for order in self._exchange.received]
 
     def open_orders(self) -> list[Order]:
-        return [copy(order) for order in self._exchange.live.values()]
+        return [order.copy() for order in self._exchange.live.values()]
 
     def order(self, order_id: str | int) -> Order:
-        return copy(self._find(order_id))
+        return self._find(order_id).copy()
 
     def balances(self) -> dict[str, Balance]:
         return self._exchange.account.balances()
@@ -109,7 +108,11 @@ class Simulator(ABC):
         order.order_id = self._foreign_order_id(order)
         self._exchange.receive(order)
         self._exchange.open(order)
-        return copy(order)
+        return order.copy()
+
+    def trade(self, symbol: str, side: Side, quantity: Amount) -> None:
+        """A stranger sends a market order, which fills whoever is first in the book."""
+        self._exchange.trade(self._listed(symbol), side, read_positive("quantity", quantity))
 
     def set_maker(self, symbol: str, settings: MakerSettings | None) -> None:
         """Requote, trading with the orders that the new prices cross. None takes the market maker away."""

@@ -1,16 +1,23 @@
 """Minimal clients of the simulators, which share no code with them."""
 
 import hashlib
+import hmac
 import itertools
+import json
 import socket
 import time
+from decimal import Decimal
+from urllib.parse import urlencode
 
+import httpx
 import jwt
 import simplefix
+from websockets.sync.client import connect
 
-from fixengine.sim import TressoSettings
+from fixengine.sim import MoonbaseSettings, TressoSettings
 
 TRESSO = TressoSettings()
+MOONBASE = MoonbaseSettings()
 TIMEOUT_S = 10
 _order_numbers = itertools.count(1700000000000000)
 
@@ -103,3 +110,90 @@ class FixClient:
     def expect_nothing(self):
         self.send("35=1|112=quiet")
         self.expect("35=0|112=quiet")
+
+
+def loads(text):
+    return json.loads(text, parse_float=Decimal)
+
+
+def open_socket(url, tls=None):
+    return connect(url, ssl=tls, proxy=None, open_timeout=TIMEOUT_S, close_timeout=1)
+
+
+def next_frame(websocket):
+    return loads(websocket.recv(TIMEOUT_S))
+
+
+class RestClient(httpx.Client):
+    def __init__(self, simulator, tls=False):
+        super().__init__(verify=tls, trust_env=False, timeout=TIMEOUT_S)
+        self.url = simulator.rest_url
+
+    def signed(self, method, **parameters):
+        body = json.dumps({"accountId": TRESSO.account_id} | parameters).encode()
+        return self.build_request("POST", self.url, params={"signature": token(method, body)}, content=body)
+
+    def call(self, method, **parameters):
+        """The result, or the error code."""
+        reply = loads(self.send(self.signed(method, **parameters)).raise_for_status().text)
+        return reply["error"]["code"] if reply["error"] else reply["result"]
+
+    def place(self, order_id=None, **terms):
+        usual = {"symbol": "BTCUSD", "orderType": "LIMIT", "orderSide": "BUY", "limitPrice": "100", "quantity": "10"}
+        return self.call("order.insertOrder", orderId=order_id or new_order_id(), orderInfo=usual | terms)
+
+    def stream_url(self, **changes):
+        body = json.dumps({"accountId": TRESSO.account_id})
+        query = {"signature": token("order.streamDetail", body.encode()), "body": body, "p": "webSocket"} | changes
+        return f"ws{self.url.removeprefix('http')}?{urlencode(query)}"
+
+
+def signed_url(simulator, key=MOONBASE.key, secret=MOONBASE.secret, age_s=0, **changes):
+    timestamp = int(time.time()) - age_s
+    text = f"GET\n/users/verify\nkey={key}&timestamp={timestamp}&auth_version=1.0"
+    signature = hmac.new(secret.encode(), text.encode(), "sha256").hexdigest()
+    return f"{simulator.url}?{urlencode({'key': key, 'timestamp': timestamp, 'signature': signature} | changes)}"
+
+
+class PhoenixClient:
+    def __init__(self, websocket):
+        self.websocket = websocket
+        self.refs = map(str, itertools.count(1))
+        self.join_refs = {}
+
+    def send(self, topic, event, payload):
+        ref = next(self.refs)
+        if event == "phx_join":
+            self.join_refs[topic] = ref
+        frame = {"ref": ref, "join_ref": self.join_refs.get(topic), "topic": topic, "event": event, "payload": payload}
+        self.websocket.send(json.dumps(frame))
+        return ref
+
+    def receive(self):
+        return next_frame(self.websocket)
+
+    def ask(self, topic, event, payload):
+        """The reply's payload. It must be the very next frame."""
+        ref, frame = self.send(topic, event, payload), self.receive()
+        assert (frame["event"], frame["ref"], frame["join_ref"]) == ("phx_reply", ref, self.join_refs.get(topic))
+        return frame["payload"]
+
+    def ok(self, topic, event, payload):
+        reply = self.ask(topic, event, payload)
+        assert reply["status"] == "ok", reply
+        return reply["response"]
+
+    def join(self, topic, **payload):
+        return self.ok(topic, "phx_join", payload)
+
+    def pushed(self, event="upsert"):
+        frame = self.receive()
+        assert (frame["event"], frame["ref"], frame["join_ref"]) == (event, None, None), frame
+        return frame["payload"]["data"]
+
+    def expect_nothing(self):
+        self.ok("phoenix", "heartbeat", {})
+
+
+def pick(row, names):
+    return tuple(row[name] for name in names.split())

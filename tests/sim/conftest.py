@@ -1,14 +1,16 @@
+from contextlib import ExitStack
+
 import pytest
 
-from fixengine.sim import SimulatorThread, TressoSettings, TressoSimulator
-from tests.sim.clients import FixClient
+from fixengine.sim import MoonbaseSettings, MoonbaseSimulator, SimulatorThread, TressoSettings, TressoSimulator
+from tests.sim.clients import FixClient, PhoenixClient, RestClient, open_socket, signed_url
 
 
 @pytest.fixture
 def thread(caplog):
     with SimulatorThread() as thread:
         yield thread
-    assert [record.getMessage() for record in caplog.get_records("call") if record.exc_info] == []
+    assert [record.getMessage() for record in caplog.get_records("call") if record.levelname == "ERROR"] == []
 
 
 @pytest.fixture
@@ -37,3 +39,30 @@ def connect():
 @pytest.fixture
 def fix(tresso, connect):
     return connect(tresso).log_on()
+
+
+@pytest.fixture
+def rest(tresso):
+    with RestClient(tresso) as client:
+        yield client
+
+
+@pytest.fixture
+def start_moonbase(thread):
+    return lambda **settings: thread.start(MoonbaseSimulator(MoonbaseSettings(first_order_id=1, **settings)))
+
+
+@pytest.fixture
+def moonbase(start_moonbase):
+    return start_moonbase()
+
+
+@pytest.fixture
+def dial():
+    with ExitStack() as stack:
+        yield lambda simulator, **query: PhoenixClient(stack.enter_context(open_socket(signed_url(simulator, **query))))
+
+
+@pytest.fixture
+def phoenix(moonbase, dial):
+    return dial(moonbase)

@@ -3,7 +3,7 @@
 import time
 from contextlib import contextmanager
 
-from fixengine.sim import SimulatorThread, TressoSettings, TressoSimulator
+from fixengine.sim import MoonbaseSettings, MoonbaseSimulator, SimulatorThread, TressoSettings, TressoSimulator
 
 
 @contextmanager
@@ -11,6 +11,13 @@ def running_tresso(**settings):
     """A Tresso simulator on its own thread. The keywords are those of TressoSettings."""
     with SimulatorThread() as thread:
         yield thread.start(TressoSimulator(TressoSettings(**settings)))
+
+
+@contextmanager
+def running_moonbase(**settings):
+    """A Moonbase simulator on its own thread. The keywords are those of MoonbaseSettings."""
+    with SimulatorThread() as thread:
+        yield thread.start(MoonbaseSimulator(MoonbaseSettings(**settings)))
 
 
 def eventually(condition, timeout_s=20.0):

@@ -1,7 +1,6 @@
 """Tresso's own rules for orders, whichever front they come by."""
 
 import re
-from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -16,6 +15,7 @@ from fixengine.sim.faults import Faults, Kind, Plan
 from fixengine.sim.orders import Front, Order, OrderRefusedError
 from fixengine.sim.settings import TressoSettings
 from fixengine.sim.tresso.errors import Code, TressoError
+from fixengine.sim.window import Window
 
 AccountStatus = Literal["OPENED", "RESTRICTED", "SUSPENDED"]
 
@@ -49,7 +49,9 @@ class Broker:
         self.holds: Plan[bool] = faults.new_plan()
         self.id_prefix = settings.account_id.rpartition("-")[2]
         self._id_format = re.compile(re.escape(self.id_prefix) + "[0-9]{16}")
-        self._placed_today_s: deque[float] = deque()
+        self._placed_today = (
+            None if settings.max_orders_per_day is None else Window(settings.max_orders_per_day, _DAY_S)
+        )
 
     def check_account(self, account_id: object, *, trading: bool) -> None:
         if account_id != self.settings.account_id:
@@ -79,8 +81,8 @@ class Broker:
             self.exchange.refuse(order, str(error))
             answer(order, error, False)
             return
-        if self.settings.max_orders_per_day is not None:
-            self._placed_today_s.append(order.created_s)
+        if self._placed_today:
+            self._placed_today.count()
         held = bool(self.holds.take("place"))
         answer(order, None, held)
         self.exchange.receive(order)
@@ -136,14 +138,12 @@ class Broker:
         except (ValueError, OrderRefusedError) as error:
             short_of_funds = isinstance(error, OrderRefusedError) and error.reason == "funds"
             raise TressoError(Code.NOT_ENOUGH_ASSET if short_of_funds else Code.BAD_REQUEST, str(error)) from error
-        self._check_counts(order.created_s)
+        self._check_counts()
         self.refuse_if_planned("place", Code.BAD_REQUEST)
 
-    def _check_counts(self, now_s: float) -> None:
+    def _check_counts(self) -> None:
         most_open, most_today = self.settings.max_open_orders, self.settings.max_orders_per_day
         if most_open is not None and len(self.exchange.live) >= most_open:
             raise TressoError(Code.TOO_MANY_OPEN_ORDERS, f"too many open orders: the limit is {most_open}")
-        while self._placed_today_s and self._placed_today_s[0] <= now_s - _DAY_S:
-            self._placed_today_s.popleft()
-        if most_today is not None and len(self._placed_today_s) >= most_today:
+        if self._placed_today and self._placed_today.wait_s():
             raise TressoError(Code.TOO_MANY_ORDERS_TODAY, f"too many orders in 24 hours: the limit is {most_today}")

@@ -22,3 +22,10 @@ class TressoError(Exception):
     def __init__(self, code: int, text: str) -> None:
         super().__init__(text)
         self.code = code
+
+
+def envelope(outcome: object) -> dict[str, object]:
+    """The standard response around a result or a TressoError."""
+    if isinstance(outcome, TressoError):
+        return {"result": None, "error": {"code": int(outcome.code), "message": str(outcome)}}
+    return {"result": outcome, "error": None}

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 from fixengine.sim.amounts import Amount, read_positive
 from fixengine.sim.faults import Kind
@@ -12,6 +12,9 @@ from fixengine.sim.simulator import Simulator
 from fixengine.sim.tresso.broker import AccountStatus, Broker
 from fixengine.sim.tresso.fix_front import FixFront, RejectLevel
 from fixengine.sim.tresso.fix_session import Session
+
+if TYPE_CHECKING:
+    from fixengine.sim.tresso.http_front import HttpFront
 
 
 def _send_all(sends: list[Callable[[], None]]) -> None:
@@ -24,17 +27,38 @@ class TressoSimulator(Simulator):
         self.settings = settings = settings or TressoSettings()
         super().__init__(settings)
         self._broker = Broker(settings, self._exchange, self._faults)
-        self._fronts: list[FixFront] = []
+        self._fronts: list[FixFront | HttpFront] = []
         self._fix_front: FixFront | None = None
         if settings.fix_port is not None:
             self._fix_front = FixFront(self._broker, settings.fix_port)
             self._fronts.append(self._fix_front)
+        self._http_front: HttpFront | None = None
+        if settings.http_port is not None:
+            # Imported here, so that a simulator with only FIX does not pay for a web server.
+            from fixengine.sim.tresso import http_front
+
+            self._http_front = http_front.HttpFront(self._broker, settings.http_port)
+            self._fronts.append(self._http_front)
         self._listeners.extend(self._fronts)
         self._exchange.order_listeners.append(self._on_order_event)
 
     @property
     def fix_port(self) -> int:
         return self._fix.port
+
+    @property
+    def http_port(self) -> int:
+        return self._http.port
+
+    @property
+    def rest_url(self) -> str:
+        """REST and the order stream."""
+        return self._http.api_url
+
+    @property
+    def market_data_url(self) -> str:
+        """The WebSocket. Over HTTP, a book is at /marketdata/orderbook/SYMBOL under the same path."""
+        return self._http.market_data_url
 
     def is_logged_on(self) -> bool:
         return self._fix.session is not None
@@ -81,6 +105,49 @@ class TressoSimulator(Simulator):
 
     def log_out(self, text: str = "") -> None:
         self._session.log_out(text)
+
+    def fail_next_rest(
+        self, kind: Kind, count: int | None = 1, *, code: int | None = None, http_status: int = 200, acted: bool = True
+    ) -> None:
+        """Answer with an error code or a bare HTTP status. If the venue `acted`, the order or cancel stands."""
+        self._http.plan_failure(kind, count, code, http_status, acted)
+
+    def rest_error_count(self) -> int:
+        """How many error replies have counted towards a ban."""
+        return self._http.bans.error_count
+
+    def ban(self) -> None:
+        """Answer every HTTP request with 403, until lift_ban()."""
+        self._http.bans.everyone = True
+
+    def lift_ban(self) -> None:
+        self._http.bans.lift()
+
+    def stream_count(self) -> int:
+        """How many order streams are open."""
+        return len(self._http.streams())
+
+    def book_subscriptions(self) -> list[str]:
+        return sorted(symbol for symbols in self._http.books.subscribers.values() for symbol in symbols)
+
+    def set_book_feed(self, state: Literal["live", "silent", "off"]) -> None:
+        """Let the market data WebSocket fall silent, or close and refuse it. Books by REST carry on."""
+        self._http.books.silent, self._http.book_socket_is_off = state == "silent", state == "off"
+        for peer in self._http.books.subscribers if state == "off" else ():
+            peer.close()
+        for symbol in self._exchange.markets:
+            self._http.books.changed(symbol)
+
+    def send_raw(self, frame: str | bytes, to: Literal["orders", "books"] = "orders") -> None:
+        """Send any frame, as it is, on every order stream or every market data WebSocket."""
+        for peer in self._http.streams() if to == "orders" else self._http.books.subscribers:
+            peer.send(frame)
+
+    @property
+    def _http(self) -> "HttpFront":
+        if self._http_front is None:
+            raise LookupError("HTTP is off: http_port is None")
+        return self._http_front
 
     @property
     def _fix(self) -> FixFront:
