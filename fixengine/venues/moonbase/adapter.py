@@ -152,7 +152,10 @@ class MoonbaseAdapter:
     def _survey(self, symbol: str, urgent: bool) -> None:
         settings, joins, symbols = self._settings, self._limits.joins, len(self._orders)
         if urgent:
-            self._orders[symbol].rejoin(settings.reconnect_joins(symbols))
+            keep = settings.reconnect_joins(symbols)
+            if wait := joins.wait_seconds(keep):
+                log.warning("%s: the orders in %s cannot be read for %.0f s: no join is left", self._name, symbol, wait)
+            self._orders[symbol].rejoin(keep)
             return
         spacing = joins.window_seconds * symbols / settings.routine_joins
         is_due = symbol in self._surveyed_at and time.monotonic() - self._surveyed_at[symbol] >= spacing

@@ -1,5 +1,6 @@
 """Phoenix's version 1 frames, to and from bytes. Every reader here raises `BadFrame` and nothing else."""
 
+import re
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from decimal import Decimal
@@ -20,7 +21,10 @@ RATE_LIMITED = "rate_limit_exceeded"
 UNMATCHED_TOPIC = "unmatched topic"  # Phoenix's own word: no channel took the request
 
 # Any other error, such as a crash or a timeout inside the venue, may have come after the deed.
-_DEFINITE = ("invalid_", "not_found", "not_enough_", RATE_LIMITED, UNMATCHED_TOPIC)
+_DEFINITE = re.compile(
+    r"(invalid|not_enough|insufficient)_\w+|\w+_(halted|too_small|too_large)|(order_)?(refused|rejected)"
+    rf"|not_found|unauthorized|forbidden|{RATE_LIMITED}|{UNMATCHED_TOPIC}"
+)
 _CREDENTIALS = ("key", "signature", "secret", "token")
 _DEFAULT_RETRY_SECONDS = 30.0
 _MAX_RETRY_SECONDS = 3_600
@@ -125,7 +129,7 @@ def read_reply(frame: Frame, redact: Callable[[str], str]) -> Raw | Refused | Ou
     details = next(filter(None, (_read_if_possible(dict[str, Raw], place.details) for place in places)), {})
     text = redact(": ".join(dict.fromkeys(names)) + _describe(details))[:_MAX_TEXT]
     text = "".join(character if character.isprintable() else " " for character in text)
-    if not names[0].startswith(_DEFINITE):
+    if not _DEFINITE.fullmatch(names[0]):
         return OutcomeUnknown(text)
     return Refused(names[0], text, _retry_after(details) if names[0] == RATE_LIMITED else None)
 

@@ -5,6 +5,7 @@ import json
 import time
 from contextlib import asynccontextmanager, suppress
 from decimal import Decimal
+from email.utils import formatdate
 
 from websockets.asyncio.server import broadcast, serve
 from websockets.exceptions import ConnectionClosed
@@ -75,6 +76,7 @@ class Scripted:
         self.snapshots = {}
         self.unanswered = set()  # topics whose joins, or with "phoenix" heartbeats, are left to the test
         self.http_status = None
+        self.clock_skew_s = 0
 
     def seen(self, event, topic=None):
         return [request for request in self.requests if request.event == event and topic in (None, request.topic)]
@@ -93,6 +95,10 @@ class Scripted:
         response.headers["Location"] = request.path
         return response
 
+    def date(self, socket, request, response):
+        del response.headers["Date"]
+        response.headers["Date"] = formatdate(time.time() + self.clock_skew_s, usegmt=True)
+
     async def handle(self, socket):
         with suppress(ConnectionClosed):
             async for text in socket:
@@ -105,6 +111,8 @@ class Scripted:
 @asynccontextmanager
 async def scripted(tls=None):
     venue = Scripted()
-    async with serve(venue.handle, "127.0.0.1", 0, process_request=venue.upgrade, ssl=tls) as server:
+    async with serve(
+        venue.handle, "127.0.0.1", 0, process_request=venue.upgrade, process_response=venue.date, ssl=tls
+    ) as server:
         venue.url = f"{'wss' if tls else 'ws'}://127.0.0.1:{server.sockets[0].getsockname()[1]}/socket/api/websocket"
         yield venue

@@ -77,7 +77,10 @@ def test_an_error_is_found_wherever_it_sits(frame):
     assert (type(error), error.type, error.retry_after_seconds) == (Refused, "rate_limit_exceeded", 12)
 
 
-@pytest.mark.parametrize("response", [{"type": "internal_server_error"}, {"reason": "timeout"}, {}, None, [1], "oops"])
+@pytest.mark.parametrize(
+    "response",
+    [{"type": "internal_server_error"}, {"type": "connection_refused"}, {"reason": "timeout"}, {}, None, [1]],
+)
 def test_an_unfamiliar_error_is_not_a_refusal(response):
     assert type(reply({"payload": {"status": "error", "response": response}})) is OutcomeUnknown
 
