@@ -1,19 +1,54 @@
 """The building blocks of configuration sections. Every scalar arrives as text and is converted by its field."""
 
+import difflib
 import ipaddress
 import ssl
+from collections.abc import Iterable
 from decimal import Decimal
 from pathlib import Path
 from typing import Annotated, NamedTuple
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, PlainValidator, ValidationInfo
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    PlainValidator,
+    ValidationInfo,
+    model_validator,
+)
 
 from fixengine.core.amounts import parse_amount, plain
+
+
+class SettingError(ValueError):
+    """A validator's complaint about a key further down, so that the error gives that key's line."""
+
+    def __init__(self, path: tuple[str, ...], text: str) -> None:
+        super().__init__(text)
+        self.path = path
+
+
+def nearest(word: str, valid: Iterable[str]) -> str:
+    """The end of an error message about a word that is not among the valid ones."""
+    by_lower_case = {name.lower(): name for name in valid}
+    close = difflib.get_close_matches(word[:100].lower(), by_lower_case, n=1, cutoff=0.5)
+    if close:
+        return f"did you mean {by_lower_case[close[0]]!r}?"
+    return f"expected one of: {', '.join(sorted(by_lower_case.values())) or 'none'}"
 
 
 class Section(BaseModel):
     # An error must not quote its input, which may be a secret.
     model_config = ConfigDict(extra="forbid", frozen=True, hide_input_in_errors=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys_only(cls, data: object) -> object:
+        for key in data if isinstance(data, dict) else ():
+            if key not in cls.model_fields:
+                raise SettingError((key,), f"unknown key; {nearest(key, cls.model_fields)}")
+        return data
 
 
 class Address(NamedTuple):
@@ -91,6 +126,14 @@ AnyCase = BeforeValidator(_lower)
 class ServerTls(Section):
     certificate: ExistingFile
     key: ExistingFile
+
+    @model_validator(mode="after")
+    def _loads(self) -> "ServerTls":
+        try:
+            self.context()
+        except OSError as error:
+            raise ValueError(f"these are not a PEM certificate and its unencrypted key: {error}") from None
+        return self
 
     def context(self) -> ssl.SSLContext:
         context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)

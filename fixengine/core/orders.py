@@ -170,9 +170,9 @@ class Order(Struct, omit_defaults=True, gc=False):
     text: str = ""
     refused_by: tuple[str, ...] = ()
     # These three have tables of their own.
-    names: dict[str, int] = {}  # noqa: RUF012 - msgspec copies it. Every ClOrdID that it has had, and since when
-    placements: list[Placement] = []  # noqa: RUF012
-    fills: list[Fill] = []  # noqa: RUF012
+    names: dict[str, int] = {}  # every ClOrdID that it has had, and since when
+    placements: list[Placement] = []
+    fills: list[Fill] = []
 
     @property
     def status(self) -> Status:

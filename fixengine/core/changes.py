@@ -1,0 +1,63 @@
+"""What passes between the core and the store."""
+
+from msgspec import Struct
+
+from fixengine.core.breaks import Break
+from fixengine.core.commands import Scope
+from fixengine.core.events import AnyEvent
+from fixengine.core.instructions import Instruction
+from fixengine.core.ledger import Position
+from fixengine.core.orders import Fill, Order, Placement
+
+
+class Halt(Struct, frozen=True):
+    """A kill that has not been lifted."""
+
+    scope: Scope
+    name: str
+    at: int
+    by: str
+    reason: str
+
+
+class Changes(Struct):
+    """One batch's outcome. All of it is committed together, and only then are the instructions sent."""
+
+    last_id: int = 0
+    events: list[AnyEvent] = []
+    orders: dict[int, Order] = {}
+    placements: dict[int, Placement] = {}
+    names: list[tuple[Order, str]] = []
+    fills: list[tuple[Order, Placement, Fill]] = []
+    positions: dict[tuple[str, str], Position] = {}
+    breaks: dict[int, Break] = {}
+    halts: list[Halt] | None = None  # all of them, if any changed
+    last_seen: dict[str, int] | None = None  # likewise
+    instructions: dict[str, list[Instruction]] = {}
+
+    @property
+    def needs_commit(self) -> bool:
+        return bool(self.events or self.orders or self.placements or self.last_seen is not None)
+
+
+class Recovered(Struct):
+    """All that the core needs to start. Its size follows what is open, not the history."""
+
+    last_id: int = 0
+    orders: list[Order] = []  # those tracked, and those of the last second
+    positions: list[Position] = []
+    breaks: list[Break] = []  # those open, and recent ones, which must not be raised again
+    halts: list[Halt] = []
+    last_seen: dict[str, int] = {}  # clients whose orders are cancelled on disconnect
+
+
+class Wanted(Struct):
+    """Closed orders are not in memory. These are the keys by which a batch may mention one."""
+
+    names: set[tuple[str, str]] = set()  # client, ClOrdID
+    order_ids: set[int] = set()
+    placement_ids: set[int] = set()
+    venue_order_ids: set[tuple[str, str]] = set()  # venue, its id
+
+    def __bool__(self) -> bool:
+        return bool(self.names or self.order_ids or self.placement_ids or self.venue_order_ids)

@@ -1,0 +1,143 @@
+"""Applies what a venue says about one placement."""
+
+from fixengine.core import booking, lifecycle, placing
+from fixengine.core.breaks import BreakKind
+from fixengine.core.denials import Denial, Reason
+from fixengine.core.orders import Order, Placement
+from fixengine.core.replies import reject_pending
+from fixengine.core.reports import CancelRefused, OrderReport, Refusal, TradeAmended
+from fixengine.core.state import State
+from fixengine.core.states import FINAL_WORDS, LIVE, UNANSWERED, WORKING, PlacementState, Word
+
+_ACCEPTED = (PlacementState.OPEN, PlacementState.FILLED, PlacementState.CANCELED)
+
+
+def on_report(state: State, placement: Placement, report: OrderReport) -> None:
+    order, events = state.orders[placement.order_id], state.changes.events
+    count, was = len(events), placement.state
+    if placement.venue_order_id is None and report.venue_order_id is not None:
+        placement.venue_order_id = report.venue_order_id
+        state.venues[placement.venue].by_venue_order_id[report.venue_order_id] = placement
+        state.save_placement(placement)
+    if report.anomaly:
+        state.raise_break(BreakKind.ANOMALY, placement, f"{placement.venue}: {report.anomaly}", report=report)
+    booking.book(state, order, placement, report)
+    if (word := _believed(state, placement, report)) is not None:
+        placing.move(state, placement, word, report.text)
+    if was in UNANSWERED and placement.state in _ACCEPTED:
+        lifecycle.confirm(state, order, placement)
+    resend = placement.id in state.inquiries and _follow_up(state, order, placement, report)
+    if resend or len(events) > count:
+        lifecycle.advance(state, order)
+
+
+def on_amendment(state: State, placement: Placement, amendment: TradeAmended) -> None:
+    order = state.orders[placement.order_id]
+    booking.amend(state, order, placement, amendment)
+    if placement.filled >= placement.quantity:
+        placing.move(state, placement, Word.FILLED)
+    lifecycle.advance(state, order)
+
+
+def on_cancel_refused(state: State, placement: Placement, refused: CancelRefused) -> None:
+    order = state.orders[placement.order_id]
+    if not placing.wants_cancel(order, placement) or not state.inquiry(placement).cancel_sent_at:
+        return
+    if refused.refusal is Refusal.FINAL:
+        _give_up_cancel(state, order, placement, refused.text)
+        lifecycle.advance(state, order)
+    elif refused.refusal is Refusal.UNSURE:
+        # The fill or the cancel behind it may not have reached us yet, and the client must hear that first.
+        state.inquiry(placement).refusal = refused.text
+        placing.ask_later(state, placement, 0)
+
+
+def on_not_sent(state: State, placement: Placement, text: str) -> None:
+    placing.move(state, placement, Word.UNSENT, text)
+    lifecycle.advance(state, state.orders[placement.order_id])
+
+
+def on_not_found(state: State, placement: Placement, asked_at: int) -> None:
+    """The venue, asked at that time, knew no such order."""
+    if not placement.is_tracked or placement.state is PlacementState.QUEUED:
+        return
+    order, inquiry = state.orders[placement.order_id], state.inquiry(placement)
+    if placement.watch_until is not None:
+        if asked_at >= placement.watch_until:
+            placement.watch_until = None
+            state.save_placement(placement)
+        return
+    if not inquiry.not_found_at:
+        inquiry.not_found_at = state.now
+    # The first question may have overtaken the order, or been asked before its last chance to be sent.
+    if asked_at < max(inquiry.not_found_at, placement.created_at + placing.SEND_DEADLINE) + booking.SECOND_OPINION:
+        if placement.state is not PlacementState.SENT:
+            booking.doubt(state, placement, booking.SECOND_OPINION)
+        return
+    if placement.state is PlacementState.SENT:
+        placing.move(state, placement, Word.NEVER_ARRIVED, "asked twice, it knew no such order")
+    else:
+        text = f"{placement.venue} knows no such order, though it had acknowledged it"
+        state.raise_break(BreakKind.MISSING_ORDER, placement, text)
+        booking.settle_doubt(state, placement)
+        if not placing.wants_cancel(order, placement) or inquiry.cancel_refused:
+            return
+        _give_up_cancel(state, order, placement, inquiry.refusal or "it knows no such order")
+    lifecycle.advance(state, order)
+
+
+def _believed(state: State, placement: Placement, report: OrderReport) -> Word | None:
+    """A placement closes only once all that it filled is booked, since a replace counts on that figure."""
+    if placement.filled >= placement.quantity:
+        return Word.FILLED
+    if report.word not in FINAL_WORDS:
+        return report.word
+    if max(report.filled or 0, placement.claimed) > placement.filled:
+        return None
+    unfilled = report.word is Word.REJECTED and placement.state in UNANSWERED
+    if report.filled is None and placement.state in LIVE and not unfilled:
+        if report.word is Word.FILLED and report.is_answer:
+            text = f"{placement.venue} shows the order filled, but not how much"
+            state.raise_break(BreakKind.UNPRICED_FILL, placement, text, report=report)
+        if report.word is Word.FILLED or not report.is_answer:
+            booking.doubt(state, placement, booking.SECOND_OPINION if report.is_answer else 0)
+            return None
+        booking.settle_doubt(state, placement)
+    return report.word
+
+
+def _follow_up(state: State, order: Order, placement: Placement, report: OrderReport) -> bool:
+    """Act on the answer to our question. Returns whether the order needs another look."""
+    inquiry = state.inquiries[placement.id]
+    inquiry.not_found_at = 0
+    if not report.is_answer or report.word is not Word.OPEN or not placing.wants_cancel(order, placement):
+        return False
+    if report.cancel_pending or inquiry.cancel_refused:
+        return False
+    if inquiry.refusal is not None and inquiry.asked_at >= inquiry.cancel_sent_at:
+        _give_up_cancel(state, order, placement, inquiry.refusal)
+        return True
+    if inquiry.asked_at >= inquiry.cancel_sent_at + placing.ANSWER_TIME:
+        inquiry.cancel_sent_at = 0
+        return True
+    return False
+
+
+def _give_up_cancel(state: State, order: Order, placement: Placement, text: str) -> None:
+    inquiry = state.inquiry(placement)
+    inquiry.cancel_sent_at, inquiry.refusal = 0, None
+    text = f"{placement.venue} refused the cancel: {text or 'it gave no reason'}"
+    if placement.state in WORKING:
+        second_half = order.replace is not None and order.replace.placed
+        if order.replace is not None and not second_half:
+            for other in order.placements:
+                if other.state in WORKING:
+                    other.retired = False
+                    state.save_placement(other)
+        kept, order.replace = (order.replace, None) if second_half else (None, order.replace)
+        reject_pending(state, order, Denial(Reason.VENUE_REFUSED, text))
+        order.replace = kept
+    # If the engine itself wants it gone, nobody else will hear of this or try again.
+    if placing.wants_cancel(order, placement):
+        inquiry.cancel_refused = True
+        state.raise_break(BreakKind.CANCEL_REFUSED, placement, text)

@@ -1,0 +1,180 @@
+"""The engine's own connection: the one commit of each batch, and the few reads that decisions need."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from msgspec.json import decode
+from sqlalchemy import BindParameter, Connection, Table, bindparam, delete, func, or_, select, true
+from sqlalchemy.dialects import sqlite
+from sqlalchemy.exc import SQLAlchemyError
+
+from fixengine.core.changes import Halt, Recovered, Wanted
+from fixengine.core.events import ClientReport
+from fixengine.core.orders import Order
+from fixengine.core.times import HOUR, SECOND
+from fixengine.store import records
+from fixengine.store.batch import Batch, SessionRecord
+from fixengine.store.errors import translated
+from fixengine.store.records import MAX_ID, chunks, load_fact, to_json
+from fixengine.store.tables import (
+    breaks,
+    facts,
+    fills,
+    fix_sends,
+    fix_sessions,
+    journal,
+    metadata,
+    order_names,
+    orders,
+    placements,
+    positions,
+)
+
+BREAK_MEMORY = 30 * 24 * HOUR  # a resolved break is not raised again for this long
+
+_KEYS: BindParameter[Any] = bindparam("keys", expanding=True)
+_BY_NAME = select(*order_names.c["client", "cl_ord_id", "order_id"]).where(order_names.c.cl_ord_id.in_(_KEYS))
+_BY_PLACEMENT = select(placements.c.order_id).where(placements.c.id.in_(_KEYS))
+_BY_VENUE_ID = select(*placements.c["venue", "venue_order_id", "order_id"]).where(
+    placements.c.venue_order_id.in_(_KEYS)
+)
+_IN_RANGE = (
+    select(journal.c.data)
+    .where(journal.c.id > bindparam("after"), journal.c.id <= bindparam("through"))
+    .order_by(journal.c.id)
+    .limit(bindparam("limit"))
+)
+_REPORTS_TO_ONE = _IN_RANGE.where(journal.c.report_to == bindparam("client"))
+_REPORTS_TO_ANY = _IN_RANGE.where(journal.c.report_to.is_not(None))
+_APPEND_ONLY = (journal, fills)
+
+
+class Store:
+    def __init__(self, connection: Connection, name: str) -> None:
+        self._connection = connection
+        self.name = name
+        # Compiled once and run with tuples: SQLAlchemy's work on each row would cost more than the database's.
+        self._writes = {table: self._compile_write(table) for table in metadata.tables.values()}
+
+    def close(self) -> None:
+        with suppress(SQLAlchemyError):
+            self._connection.close()
+
+    def commit(self, batch: Batch) -> None:
+        """All of it or none, and on the disk when this returns."""
+        with self._transaction() as connection:
+            if batch.resets:
+                connection.execute(delete(fix_sends).where(fix_sends.c.client.in_(batch.resets)))
+            for table, rows in _rows(batch):
+                if rows:
+                    connection.exec_driver_sql(self._writes[table], rows)
+
+    def recover(self, now: int) -> Recovered:
+        with self._transaction() as connection:
+            tracked = connection.scalars(select(orders.c.id).where(orders.c.tracked == true())).all()
+            recent = connection.scalars(select(orders.c.id).where(orders.c.id.between(now - SECOND, now))).all()
+            remembered = or_(breaks.c.resolved_at.is_(None), breaks.c.resolved_at > now - BREAK_MEMORY)
+            known_breaks = connection.scalars(select(breaks.c.data).where(remembered))
+            return Recovered(
+                breaks=sorted(map(records.decode_break, known_breaks), key=lambda known: known.id),
+                last_id=load_fact(connection, "last_id", int, 0),
+                orders=records.load_orders(connection, sorted({*tracked, *recent})),
+                positions=[records.decode_position(data) for data in connection.scalars(select(positions.c.data))],
+                halts=load_fact(connection, "halts", list[Halt], []),
+                last_seen=load_fact(connection, "last_seen", dict[str, int], {}),
+            )
+
+    def recall(self, wanted: Wanted) -> list[Order]:
+        with self._transaction() as connection:
+            ids = set(wanted.order_ids)
+            for statement, pairs in ((_BY_NAME, wanted.names), (_BY_VENUE_ID, wanted.venue_order_ids)):
+                latest: dict[tuple[str, str], int] = {}
+                for keys in chunks([key for _, key in pairs]):
+                    for owner, key, order_id in connection.execute(statement, {"keys": keys}):
+                        latest[owner, key] = max(order_id, latest.get((owner, key), 0))
+                ids.update(order_id for pair, order_id in latest.items() if pair in pairs)
+            for placement_ids in chunks([id_ for id_ in wanted.placement_ids if 0 <= id_ <= MAX_ID]):
+                ids.update(connection.scalars(_BY_PLACEMENT, {"keys": placement_ids}))
+            return records.load_orders(connection, sorted(ids))
+
+    def saved(self, name: str) -> str:
+        with self._transaction() as connection:
+            return load_fact(connection, f"saved:{name}", str, "")
+
+    def sessions(self) -> dict[str, SessionRecord]:
+        with self._transaction() as connection:
+            return {
+                client: decode(data, type=SessionRecord) for client, data in connection.execute(select(fix_sessions))
+            }
+
+    def reports(self, client: str | None, after: int, through: int, limit: int) -> list[ClientReport]:
+        """One client's reports, or everyone's, by their ids."""
+        statement = _REPORTS_TO_ANY if client is None else _REPORTS_TO_ONE
+        with self._transaction() as connection:
+            found = connection.scalars(
+                statement, {"client": client, "after": after, "through": through, "limit": limit}
+            )
+            return [records.decode_report.decode(data) for data in found]
+
+    def reports_sent(self, client: str, first_number: int, last_number: int) -> list[int]:
+        """Report ids among which are the lowest and the highest that went out under these sequence numbers."""
+        sends = fix_sends.c
+        overlaps = (sends.client == client) & (sends.last_number >= first_number) & (sends.first_number <= last_number)
+        inside = (sends.first_number >= first_number) & (sends.last_number <= last_number)
+        with self._transaction() as connection:
+            extremes = select(func.min(sends.first_report), func.max(sends.last_report)).where(overlaps, inside)
+            ids = [id_ for id_ in connection.execute(extremes).one() if id_ is not None]
+            for start, data in connection.execute(select(sends.first_number, sends.data).where(overlaps, ~inside)):
+                ids += decode(data, type=list[int])[max(first_number - start, 0) : last_number - start + 1]
+            return ids
+
+    @contextmanager
+    def _transaction(self) -> Iterator[Connection]:
+        with translated(self.name), self._connection.begin():
+            yield self._connection
+
+    def _compile_write(self, table: Table) -> str:
+        insert = sqlite.insert(table)
+        if table not in _APPEND_ONLY:
+            # Setting a column that cannot change would still rewrite its indexes.
+            fixed = ("client", "instrument", "order_id", "venue")
+            changing = {c.name: insert.excluded[c.name] for c in table.c if not c.primary_key and c.name not in fixed}
+            insert = insert.on_conflict_do_update(index_elements=table.primary_key.columns, set_=changing)
+        return str(insert.compile(dialect=self._connection.dialect))
+
+
+def _rows(batch: Batch) -> Iterator[tuple[Table, Sequence[tuple[object, ...]]]]:
+    """Each row is in the order of its table's columns."""
+    changes = batch.changes
+    yield (
+        journal,
+        [(e.id, e.order_id, e.client if isinstance(e, ClientReport) else None, to_json(e)) for e in changes.events],
+    )
+    yield (
+        orders,
+        [
+            (o.id, o.client, o.instrument, o.status.value, o.is_tracked, records.order_json(o))
+            for o in changes.orders.values()
+        ],
+    )
+    yield order_names, [(name, order.client, order.id, order.names[name]) for order, name in changes.names]
+    yield placements, [(p.id, p.order_id, p.venue, p.venue_order_id, to_json(p)) for p in changes.placements.values()]
+    yield (
+        fills,
+        [(f.id, o.id, o.client, o.instrument, p.side.value, p.venue, to_json(f)) for o, p, f in changes.fills],
+    )
+    yield positions, [(p.client, p.instrument, to_json(p)) for p in changes.positions.values()]
+    yield breaks, [(known.id, known.resolved_at, to_json(known)) for known in changes.breaks.values()]
+    yield fix_sessions, [(client, to_json(session)) for client, session in batch.sessions.items()]
+    yield (
+        fix_sends,
+        [
+            (client, sends.next_number - 1, sends.first_number, ids[0], ids[-1], to_json(ids))
+            for client, sends in batch.sends
+            if (ids := sends.report_ids)
+        ],
+    )
+    values = {"last_id": changes.last_id, "halts": changes.halts, "last_seen": changes.last_seen}
+    values_saved = {f"saved:{name}": text for name, text in batch.saved.items()}
+    yield facts, [(name, to_json(value)) for name, value in {**values, **values_saved}.items() if value is not None]
