@@ -21,7 +21,7 @@ class VenueSettings(Section):
 
     type: str
     fee_rate: Fraction = ZERO
-    queries_per_second: int = Field(100, ge=1, le=100_000)
+    queries_per_second: int = Field(default=100, ge=1, le=100_000)
 
     def check_symbols(self, symbols: Sequence[str]) -> None:
         """Raise ValueError if the venue cannot be used with these symbols."""

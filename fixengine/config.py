@@ -1,0 +1,332 @@
+"""The configuration file: its keys, their checks, and the rules that the core gets from them."""
+
+import os
+import re
+from collections.abc import Mapping
+from datetime import UTC, time, tzinfo
+from decimal import Decimal
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Literal
+from zoneinfo import ZoneInfo
+
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PlainValidator,
+    SecretStr,
+    ValidationError,
+    ValidationInfo,
+    model_validator,
+)
+
+from fixengine.core.orders import TimeInForce
+from fixengine.core.rules import (
+    Capabilities,
+    ClientRules,
+    Instrument,
+    Limits,
+    Listing,
+    Routing,
+    Rules,
+    VenueRules,
+    assets_of,
+    symbol_key,
+)
+from fixengine.core.times import HOUR, SECOND
+from fixengine.settings import (
+    Address,
+    Amount,
+    AnyCase,
+    Fraction,
+    ListenAddress,
+    PositiveAmount,
+    RelativePath,
+    Section,
+    ServerTls,
+    SettingError,
+    nearest,
+)
+from fixengine.textfile import FileError
+from fixengine.venues.interface import VenueSettings
+from fixengine.venues.registry import venue_type
+from fixengine.yamlfile import KeyPath, YamlFile
+
+MIN_SECRET_LENGTH = 32
+EVERY_INSTRUMENT = "*"
+
+_UNSET = "this stands in for a secret that is not set: "
+
+
+def _matching(pattern: str, wanted: str) -> AfterValidator:
+    def check(text: str) -> str:
+        if not re.fullmatch(pattern, text):
+            raise ValueError(f"{text[:80]!r} is not {wanted}")
+        return text
+
+    return AfterValidator(check)
+
+
+def _long_enough(secret: SecretStr) -> SecretStr:
+    if (length := len(secret.get_secret_value())) < MIN_SECRET_LENGTH:
+        raise ValueError(f"it has {length} characters, and needs {MIN_SECRET_LENGTH} or more")
+    return secret
+
+
+def _time_of_day(value: object) -> time:
+    found = re.fullmatch(r"([01]?[0-9]|2[0-3]):([0-5][0-9])(?::([0-5][0-9]))?", str(value))
+    if found is None:
+        raise ValueError(f"{value!r} is not a time of day such as 17:00")
+    return time(int(found[1]), int(found[2]), int(found[3] or 0))
+
+
+def _time_zone(value: object) -> tzinfo:
+    try:
+        return UTC if value == "UTC" else ZoneInfo(str(value))
+    except (KeyError, ValueError, OSError):
+        raise ValueError(f"{value!r} is not a time zone such as UTC or America/New_York") from None
+
+
+def _venue(value: object, info: ValidationInfo) -> VenueSettings:
+    if not isinstance(value, dict) or not isinstance(value.get("type"), str):
+        raise ValueError("it needs a type, such as tresso or moonbase")
+    try:
+        settings = venue_type(value["type"].lower()).settings
+    except ValueError as error:
+        raise SettingError(("type",), str(error)) from None
+    return settings.model_validate(value | {"type": value["type"].lower()}, context=info.context)
+
+
+def _shorthand_for(key: str) -> BeforeValidator:
+    return BeforeValidator(lambda value: {key: value} if isinstance(value, str) else value)
+
+
+Name = Annotated[str, _matching(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}", "a name of 1 to 64 letters, digits, _ . or -")]
+Word = Annotated[str, _matching(r"[!-~]([ -~]{0,62}[!-~])?", "1 to 64 printable ASCII characters")]
+InstrumentName = Annotated[str, _matching(r"[A-Za-z0-9_.-]{1,30}/[A-Za-z0-9_.-]{1,30}", "BASE/QUOTE, such as BTC/USD")]
+Seconds = Annotated[float, Field(gt=0, le=86_400)]
+ByInstrument = Annotated[dict[str, Amount], _shorthand_for(EVERY_INSTRUMENT)]
+
+
+class Role(StrEnum):
+    TRADER = "trader"
+    VIEWER = "viewer"
+    OPERATOR = "operator"
+
+
+class ApiConfig(Section):
+    listen: ListenAddress = Address("127.0.0.1", 8080)
+    tls: ServerTls | None = None
+
+
+class FixConfig(Section):
+    listen: ListenAddress = Address("127.0.0.1", 9880)
+    comp_id: Word = "FIXENGINE"
+    tls: ServerTls | None = None
+    max_message_bytes: int = Field(default=65_536, ge=1_024, le=1_048_576)
+    logon_timeout_seconds: Seconds = 10
+    max_pending_connections: int = Field(default=256, ge=1, le=10_000)
+    max_backlog_bytes: int = Field(default=1_048_576, ge=4_096, le=1 << 30)
+    backlog_timeout_seconds: Seconds = 10
+
+
+class TradingConfig(Section):
+    max_order_age_seconds: Seconds = 30
+    duplicate_window_hours: float = Field(default=24, gt=0, le=87_600)
+    max_book_age_seconds: Seconds = 10
+    reconcile_interval_seconds: Seconds = 60
+    day_end: Annotated[time, PlainValidator(_time_of_day)] = time(0)
+    time_zone: Annotated[tzinfo, PlainValidator(_time_zone)] = UTC
+    prevent_self_trade: bool = True
+
+
+class LogConfig(Section):
+    level: Annotated[Literal["debug", "info", "warning", "error"], AnyCase] = "info"
+    format: Annotated[Literal["text", "json"], AnyCase] = "text"
+    fix_messages: bool = True
+    max_file_bytes: int = Field(default=100_000_000, ge=10_000)
+    keep_files: int = Field(default=5, ge=1, le=1_000)
+
+
+class ListingConfig(Section):
+    symbol: Word
+    tick: PositiveAmount | None = None
+    step: PositiveAmount | None = None
+    min_quantity: PositiveAmount | None = None
+
+
+class InstrumentConfig(Section):
+    tick: PositiveAmount
+    step: PositiveAmount
+    venues: dict[str, Annotated[ListingConfig, _shorthand_for("symbol")]] = Field(min_length=1)
+    routing: Annotated[Routing, AnyCase] = Routing.PRIORITY
+    slippage: Fraction = Decimal("0.005")
+
+
+class DeskConfig(Section):
+    comp_id: Word
+    version: Literal["FIX.4.2", "FIX.4.4"] = "FIX.4.2"
+    cancel_on_disconnect: bool = False
+    disconnect_grace_seconds: float = Field(default=2, ge=0, le=86_400)
+    default_time_in_force: Annotated[Literal["gtc", "day", "ioc"], AnyCase] = "gtc"
+    encoding: Annotated[Literal["latin-1", "utf-8"], AnyCase] = "latin-1"
+
+    @property
+    def time_in_force(self) -> TimeInForce:
+        return TimeInForce(self.default_time_in_force)
+
+
+class LimitsConfig(Section):
+    instruments: list[str] | None = None
+    max_order_quantity: ByInstrument | None = Field(default=None, min_length=1)
+    max_order_notional: Amount | None = None
+    max_open_orders: int | None = Field(default=None, ge=0)
+    max_open_notional: Amount | None = None
+    max_orders_per_second: int | None = Field(default=None, ge=0)
+    max_position: ByInstrument | None = Field(default=None, min_length=1)
+    price_collar: Fraction | None = None
+
+
+class ClientConfig(Section):
+    secret: Annotated[SecretStr, AfterValidator(_long_enough)]
+    role: Annotated[Role, AnyCase] = Role.TRADER
+    fix: DeskConfig | None = None
+    balances: dict[str, Amount] | None = None
+    see_venue_balances: bool = False
+    limits: LimitsConfig = LimitsConfig()
+
+    @property
+    def unset_variable(self) -> str | None:
+        """The variable that should hold the secret, if the file was loaded without it."""
+        secret = self.secret.get_secret_value()
+        return secret.removeprefix(_UNSET) if secret.startswith(_UNSET) else None
+
+
+class Config(Section):
+    data_dir: RelativePath
+    api: ApiConfig
+    fix: FixConfig = FixConfig()
+    trading: TradingConfig = TradingConfig()
+    log: LogConfig = LogConfig()
+    venues: dict[Name, Annotated[VenueSettings, PlainValidator(_venue)]] = Field(min_length=1)
+    instruments: dict[InstrumentName, InstrumentConfig] = Field(min_length=1)
+    clients: dict[Name, ClientConfig] = Field(min_length=1)
+
+    def symbols_at(self, venue: str) -> tuple[str, ...]:
+        return tuple(listed.venues[venue].symbol for listed in self.instruments.values() if venue in listed.venues)
+
+    def rules(self, capabilities: Mapping[str, Capabilities]) -> Rules:
+        trading = self.trading
+        return Rules(
+            venues={
+                name: VenueRules(capabilities[name], venue.fee_rate, venue.queries_per_second)
+                for name, venue in self.venues.items()
+            },
+            instruments={name: _instrument(name, instrument) for name, instrument in self.instruments.items()},
+            clients={name: self._client(client) for name, client in self.clients.items()},
+            max_order_age=round(trading.max_order_age_seconds * SECOND),
+            duplicate_window=round(trading.duplicate_window_hours * HOUR),
+            max_book_age=round(trading.max_book_age_seconds * SECOND),
+            reconcile_interval=round(trading.reconcile_interval_seconds * SECOND),
+            day_end=trading.day_end.replace(tzinfo=trading.time_zone),
+            prevent_self_trade=trading.prevent_self_trade,
+        )
+
+    def _client(self, client: ClientConfig) -> ClientRules:
+        limits, desk = client.limits, client.fix
+        return ClientRules(
+            may_trade=client.role is not Role.VIEWER,
+            limits=Limits(
+                None if limits.instruments is None else frozenset(limits.instruments),
+                self._for_each_instrument(limits.max_order_quantity or {}),
+                limits.max_order_notional,
+                limits.max_open_orders,
+                limits.max_open_notional,
+                limits.max_orders_per_second,
+                self._for_each_instrument(limits.max_position or {}),
+                limits.price_collar,
+            ),
+            balances=client.balances,
+            disconnect_grace=round(desk.disconnect_grace_seconds * SECOND)
+            if desk is not None and desk.cancel_on_disconnect
+            else None,
+        )
+
+    def _for_each_instrument(self, limit: dict[str, Decimal]) -> dict[str, Decimal]:
+        found = {name: limit.get(name, limit.get(EVERY_INSTRUMENT)) for name in self.instruments}
+        return {name: amount for name, amount in found.items() if amount is not None}
+
+    @model_validator(mode="after")
+    def _instruments_are_distinct(self) -> "Config":
+        spellings: dict[str, str] = {}
+        listed: dict[tuple[str, str], str] = {}
+        for name, instrument in self.instruments.items():
+            if (other := spellings.setdefault(symbol_key(name), name)) != name:
+                raise SettingError(("instruments", name), f"it cannot be told from {other}")
+            for venue, listing in instrument.venues.items():
+                at = "instruments", name, "venues", venue
+                if venue not in self.venues:
+                    raise SettingError(at, f"there is no such venue; {nearest(venue, self.venues)}")
+                if (other := listed.setdefault((venue, listing.symbol), name)) != name:
+                    raise SettingError(at, f"{listing.symbol} already stands for {other} there")
+        for name, settings in self.venues.items():
+            try:
+                settings.check_symbols(self.symbols_at(name))
+            except ValueError as error:
+                raise SettingError(("venues", name), str(error)) from None
+        return self
+
+    @model_validator(mode="after")
+    def _clients_name_what_exists(self) -> "Config":
+        assets = {asset for name in self.instruments for asset in assets_of(name)}
+        desks: dict[str, str] = {}
+        for name, client in self.clients.items():
+            if client.fix is not None and (other := desks.setdefault(client.fix.comp_id, name)) != name:
+                raise SettingError(("clients", name, "fix", "comp_id"), f"{other} already has this comp_id")
+            for asset in client.balances or ():
+                if asset not in assets and asset.upper() in {known.upper() for known in assets}:
+                    raise SettingError(("clients", name, "balances", asset), nearest(asset, assets))
+            for key in ("instruments", "max_order_quantity", "max_position"):
+                for instrument in getattr(client.limits, key) or ():
+                    if instrument not in self.instruments and (key == "instruments" or instrument != EVERY_INSTRUMENT):
+                        text = f"{instrument!r} is not an instrument; {nearest(instrument, self.instruments)}"
+                        raise SettingError(("clients", name, "limits", key), text)
+        return self
+
+
+def load_config(path: Path, *, secrets_needed: bool = True) -> Config:
+    """Read and check the file, or raise a `FileError`. A command that only reads the store needs no secrets."""
+
+    def variable(name: str, at: KeyPath) -> str | None:
+        is_secret = bool(at) and at[-1] in ("secret", "secret_key", "key") and at[0] in ("venues", "clients")
+        return os.environ.get(name, _UNSET + name if is_secret and not secrets_needed else None)
+
+    file = YamlFile(path, variable)
+    try:
+        return Config.model_validate(file.value, context={"folder": path.absolute().parent})
+    except ValidationError as error:
+        raise _explain(file, error) from None
+
+
+def _explain(file: YamlFile, error: ValidationError) -> FileError:
+    first = error.errors(include_url=False)[0]
+    at = tuple(str(part) for part in first["loc"] if part not in ("[key]", EVERY_INSTRUMENT))
+    cause = first.get("ctx", {}).get("error")
+    if isinstance(cause, SettingError):
+        return file.error((*at, *cause.path), str(cause))
+    if first["type"] == "missing":
+        return file.error(at, "this key is required")
+    if first["input"] == {}:
+        return file.error(at, "it has no value")
+    if first["type"] in ("model_type", "dict_type"):
+        return file.error(at, "expected keys and values, as in `key: value`")
+    return file.error(at, str(cause) if cause else first["msg"].replace("Input should", "it should"))
+
+
+def _instrument(name: str, instrument: InstrumentConfig) -> Instrument:
+    listings = tuple(
+        Listing(venue, listing.symbol, listing.tick, listing.step, listing.min_quantity)
+        for venue, listing in instrument.venues.items()
+    )
+    return Instrument(name, instrument.tick, instrument.step, listings, instrument.routing, instrument.slippage)

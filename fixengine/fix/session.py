@@ -1,0 +1,272 @@
+"""One QuickFIX session, driven by hand on the caller's thread, with no socket of its own.
+
+QuickFIX does the session protocol: logon, sequence numbers, heartbeats, gap detection, dictionary checks.
+Each whole message is handed to `Session.next`, and what it sends is collected from `toApp` and `toAdmin`.
+Neither `start()` nor `poll()` is ever called, so it opens no port and no thread, and the owner decides when
+bytes are written: after the commit, and all at once.
+
+It keeps no messages. A ResendRequest is answered with a gap fill, so an order is never resent, a token never
+reaches a message store, and memory does not grow.
+"""
+
+import signal
+import threading
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, Protocol
+
+from fixengine.fix import tags
+from fixengine.fix.framing import Frame, Garbled, Refused, encode
+from fixengine.fix.message_log import MessageLog, mask
+from fixengine.fix.tags import MsgType
+from fixengine.fix.values import SOH, Fields, body
+
+_on_interrupt = signal.getsignal(signal.SIGINT)
+import quickfix  # noqa: E402 - it resets the handler for Ctrl-C, so that is saved first
+
+if _on_interrupt is not None and threading.current_thread() is threading.main_thread():
+    signal.signal(signal.SIGINT, _on_interrupt)
+
+MAX_BYTES_PAST_A_GAP = 16 * 1024 * 1024
+
+_DICTIONARIES = Path(__file__).parent / "dictionaries"
+_SHARED_SETTINGS = {
+    "PersistMessages": "N",
+    "ValidateLengthAndChecksum": "N",  # `framing` has, on the bytes as they came
+    "ValidateFieldsOutOfOrder": "N",
+    "ValidateUserDefinedFields": "N",
+    "AllowUnknownMsgFields": "Y",
+    # An old message is no reason to lose a fill or refuse a cancel. The core refuses a stale order by itself.
+    "CheckLatency": "N",
+}
+_DESCRIBED = MsgType.ADMIN | {
+    MsgType.NEW_ORDER_SINGLE,
+    MsgType.ORDER_CANCEL_REQUEST,
+    MsgType.ORDER_CANCEL_REPLACE_REQUEST,
+    MsgType.ORDER_STATUS_REQUEST,
+    MsgType.ORDER_MASS_CANCEL_REQUEST,
+    MsgType.ORDER_MASS_STATUS_REQUEST,
+}
+_ENVELOPE = (
+    tags.BEGIN_STRING,
+    tags.BODY_LENGTH,
+    tags.MSG_TYPE,
+    tags.MSG_SEQ_NUM,
+    tags.SENDER_COMP_ID,
+    tags.TARGET_COMP_ID,
+    tags.SENDING_TIME,
+    tags.POSS_DUP_FLAG,
+    tags.ORIG_SENDING_TIME,
+    tags.CHECK_SUM,
+)
+
+
+class Listener(Protocol):
+    """Called after QuickFIX has returned, never from inside it."""
+
+    def on_logon(self) -> None: ...
+
+    def on_message(self, frame: Frame) -> None:
+        """An application message, in sequence and once."""
+
+    def on_admin(self, fields: Fields) -> None: ...
+
+    def on_admin_sent(self, fields: Fields) -> None: ...
+
+
+class _Callbacks(quickfix.Application):  # type: ignore[misc]
+    """An exception that left one of these would end the process, so they only take notes."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.expected_in: Callable[[], int] = int
+        self.logon_token = ""
+        self.output: list[str] = []
+        self.happened: list[tuple[str, Any]] = []
+
+    def onCreate(self, _: object) -> None:
+        pass
+
+    def onLogon(self, _: object) -> None:
+        self.happened.append(("logon", None))
+
+    def onLogout(self, _: object) -> None:
+        self.happened.append(("logout", None))
+
+    def toAdmin(self, message: Any, _: object) -> None:
+        if self.logon_token and message.getHeader().getField(int(tags.MSG_TYPE)) == MsgType.LOGON:
+            message.setField(int(tags.RAW_DATA_LENGTH), str(len(self.logon_token)))
+            message.setField(int(tags.RAW_DATA), self.logon_token)
+        self.output.append(text := message.toString())
+        self.happened.append(("admin_sent", text))
+
+    def toApp(self, message: Any, _: object) -> None:
+        self.output.append(message.toString())
+
+    def fromAdmin(self, message: Any, _: object) -> None:
+        self.happened.append(("admin", message.toString()))
+
+    def fromApp(self, _message: object, _: object) -> None:
+        self.happened.append(("message", self.expected_in()))
+
+
+class Session:
+    def __init__(
+        self,
+        name: str,
+        listener: Listener,
+        ids: tuple[str, str, str],
+        settings: Mapping[str, str],
+        encoding: str = "latin-1",
+    ) -> None:
+        """`ids` are BeginString, our CompID and the peer's. `settings` are QuickFIX's; see the two functions below."""
+        self.name = name
+        self.logged_on = False
+        self.ended = False  # QuickFIX is done with this connection: write what is left, then `disconnect`
+        self._listener = listener
+        self._encoding = encoding
+        self._is_initiator = settings["ConnectionType"] == "initiator"
+        self._log = MessageLog(name)
+        self._early: dict[int, Frame] = {}  # past a gap, by sequence number
+        self._early_bytes = 0
+        self._callbacks = _Callbacks()
+        self._scratch = quickfix.Message()
+
+        session_id, dictionary = quickfix.SessionID(*ids), quickfix.Dictionary()
+        for key, value in {**settings, **_SHARED_SETTINGS}.items():
+            dictionary.setString(key, value)
+        all_settings = quickfix.SessionSettings()
+        all_settings.set(session_id, dictionary)
+        kind = quickfix.SocketInitiator if self._is_initiator else quickfix.SocketAcceptor
+        self._owner = kind(self._callbacks, quickfix.NullStoreFactory(), all_settings)  # the session dies with it
+        self._session = self._owner.getSession(session_id)
+        self._callbacks.expected_in = self._session.getExpectedTargetNum
+
+    @property
+    def next_in(self) -> int:
+        return int(self._session.getExpectedTargetNum())
+
+    @property
+    def next_out(self) -> int:
+        return int(self._session.getExpectedSenderNum())
+
+    @property
+    def has_output(self) -> bool:
+        return bool(self._callbacks.output)
+
+    @property
+    def in_hours(self) -> bool:
+        return bool(self._session.isSessionTime(quickfix.UtcTimeStamp.now()))
+
+    def restore(self, next_in: int, next_out: int) -> None:
+        self._session.setNextTargetMsgSeqNum(next_in)
+        self._session.setNextSenderMsgSeqNum(next_out)
+
+    def log_on(self, token: str) -> None:
+        """As the initiator, with the token in RawData(96)."""
+        self._callbacks.logon_token = token
+        self.tick()
+
+    def log_out(self, text: str) -> None:
+        self._session.logout(text)
+        self.tick()
+
+    def tick(self) -> None:
+        """For heartbeats and timeouts."""
+        if not self.ended:
+            self._session.next(quickfix.UtcTimeStamp.now())
+            self._dispatch(None, 0)
+
+    def receive(self, frame: Frame) -> None:
+        """Raises `Garbled` if it was ignored, and `Refused` if the connection must end."""
+        if self.ended:
+            return
+        self._log.add("<", frame.text)
+        fields = frame.fields
+        number = int(fields.get(tags.MSG_SEQ_NUM, 0))
+        try:
+            self._session.next(self._for_quickfix(frame), quickfix.UtcTimeStamp.now())
+        except (quickfix.FIXException, RuntimeError) as error:
+            self._dispatch(None, 0)
+            raise Garbled(str(error)) from None
+        if not self._dispatch(frame, number) and number > self.next_in:
+            self._early[number] = frame
+            self._early_bytes += len(frame.text)
+            if self._early_bytes > MAX_BYTES_PAST_A_GAP:
+                raise Refused(f"over {MAX_BYTES_PAST_A_GAP} bytes came after a sequence gap that was not filled")
+        elif self._early:
+            self._forget_early_frames()
+
+    def send(self, fields: Fields) -> None:
+        """MsgType(35) and the body. Only while logged on."""
+        self._scratch.setString(body(fields), False)
+        self._session.send(self._scratch)
+
+    def take_output(self) -> bytes:
+        output, self._callbacks.output = self._callbacks.output, []
+        for message in output:
+            self._log.add(">", message)
+        self._log.flush()
+        text = "".join(output)
+        return text.encode() if text.isascii() else b"".join(encode(message, self._encoding) for message in output)
+
+    def disconnect(self) -> None:
+        """The connection is gone, and with it whatever was not written. The session can take another."""
+        self._session.disconnect()
+        self._session.logon()
+        self._log.flush()
+        self._callbacks.output, self._callbacks.happened, self._callbacks.logon_token = [], [], ""
+        self._early, self._early_bytes = {}, 0
+        self.logged_on = self.ended = False
+
+    def _for_quickfix(self, frame: Frame) -> str:
+        """Of a message that our dictionaries do not describe, it sees only the envelope, so it rejects none.
+
+        That goes for all of a venue's: a report that it rejected would never come again.
+        """
+        fields = frame.fields
+        if not self._is_initiator and fields[tags.MSG_TYPE] in _DESCRIBED:
+            return frame.text
+        shown = fields if fields[tags.MSG_TYPE] in MsgType.ADMIN else _ENVELOPE
+        return "".join(f"{tag}={fields[tag]}{SOH}" for tag in shown if fields.get(tag))
+
+    def _dispatch(self, frame: Frame | None, number: int) -> bool:
+        """Returns whether the frame was delivered as an application message."""
+        happened, self._callbacks.happened = self._callbacks.happened, []
+        delivered = False
+        for what, detail in happened:
+            if what == "message":
+                delivered = delivered or detail == number
+                self._listener.on_message(frame if frame and detail == number else self._early[detail])
+            elif what == "logon":
+                self.logged_on = True
+                self._listener.on_logon()
+            elif what == "logout":
+                self.logged_on, self.ended = False, True
+            else:
+                fields = dict(field.partition("=")[::2] for field in mask(detail).split(SOH))
+                (self._listener.on_admin if what == "admin" else self._listener.on_admin_sent)(fields)
+        return delivered
+
+    def _forget_early_frames(self) -> None:
+        if next(reversed(self._early)) < (next_in := self.next_in):
+            self._early = {number: frame for number, frame in self._early.items() if number >= next_in}
+            self._early_bytes = sum(len(frame.text) for frame in self._early.values())
+
+
+def acceptor_settings(begin_string: str) -> dict[str, str]:
+    dictionary = _DICTIONARIES / f"{begin_string.replace('.', '')}.xml"
+    return {"ConnectionType": "acceptor", "NonStopSession": "Y", "DataDictionary": str(dictionary)}
+
+
+def initiator_settings(
+    heartbeat_seconds: int, logon_timeout_seconds: int, schedule: Mapping[str, str]
+) -> dict[str, str]:
+    return {
+        "ConnectionType": "initiator",
+        "UseDataDictionary": "N",
+        "ResetOnLogon": "Y",
+        "HeartBtInt": str(heartbeat_seconds),
+        "LogonTimeout": str(logon_timeout_seconds),
+        **(schedule or {"NonStopSession": "Y"}),
+    }
