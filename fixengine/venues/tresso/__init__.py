@@ -2,3 +2,9 @@
 
 It only translates, and imports what any adapter may. QuickFIX, httpx and websockets load only once they are needed.
 """
+
+from fixengine.venues.interface import VenueType
+from fixengine.venues.tresso.adapter import TressoAdapter
+from fixengine.venues.tresso.settings import TressoSettings
+
+venue_type = VenueType(TressoSettings, TressoAdapter)

@@ -1,18 +1,24 @@
 """The configuration of one Tresso account."""
 
+import ipaddress
+import re
 import ssl
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Self
 from urllib.parse import urlsplit
 
+from jwt import InvalidKeyError, get_algorithm_by_name
 from pydantic import AfterValidator, Field, SecretStr, field_validator, model_validator
 
+from fixengine.fix.cfg import read_initiator_settings
 from fixengine.settings import AnyCase, ExistingFile
 from fixengine.venues.interface import VenueSettings
 
 MAX_URL_LENGTH = 2_000
 MAX_SECRET_LENGTH = 4_096
+
+_HOST_NAME = re.compile(r"(?:[a-z0-9_-]{1,63}\.)*[a-z0-9_-]{1,63}\.?")
 
 
 class Transport(StrEnum):
@@ -26,10 +32,12 @@ def checked_url(url: str, *schemes: str) -> str:
         raise ValueError(f"a URL has at most {MAX_URL_LENGTH} characters, all ASCII, and no spaces")
     try:
         parts = urlsplit(url)
-        port = parts.port
+        host, port = parts.hostname, parts.port
+        if host and (host.replace(".", "").isdigit() or not _HOST_NAME.fullmatch(host)):
+            ipaddress.ip_address(host)
     except ValueError:
         raise ValueError("the URL's host or port is not valid") from None
-    if parts.scheme not in schemes or not parts.hostname or port == 0:
+    if parts.scheme not in schemes or not host or port == 0:
         raise ValueError(f"expected a URL that starts with {' or '.join(f'{s}://' for s in schemes)} and names a host")
     if "@" in parts.netloc or "?" in url or "#" in url:
         raise ValueError("the URL must have no user name, password, query or fragment")
@@ -58,15 +66,29 @@ class TressoSettings(VenueSettings):
     market_data_rest_url: _HttpUrl | None = None  # ends in /v1 too; by default, the same host
     ca_file: ExistingFile | None = None
     logon_method: _Identifier = "new_gbbo_order"
-    logon_digest_text: str | None = Field(None, max_length=1_000)  # by default, the key id
-    max_errors_per_minute: int = Field(120, ge=1, le=1_000_000)
+    logon_digest_text: str | None = Field(default=None, max_length=1_000)  # by default, the key id
+    request_timeout_seconds: float = Field(default=10, ge=0.05, le=300)
+    refresh_interval_seconds: float = Field(default=10, ge=0.05, le=3_600)
+    max_errors_per_minute: int = Field(default=80, ge=10, le=1_000_000)
+    ban_backoff_seconds: float = Field(default=5, ge=0.05, le=300)
 
     @field_validator("secret_key")
     @classmethod
     def _usable_secret(cls, secret: SecretStr) -> SecretStr:
         if not 0 < len(secret.get_secret_value()) <= MAX_SECRET_LENGTH:
             raise ValueError(f"expected from 1 to {MAX_SECRET_LENGTH} characters")
+        try:
+            get_algorithm_by_name("HS256").prepare_key(secret.get_secret_value())
+        except (InvalidKeyError, UnicodeError):
+            raise ValueError("this is not a shared secret: it looks like a key file, or is not text") from None
         return secret
+
+    @field_validator("fix_settings")
+    @classmethod
+    def _describes_a_session(cls, path: Path | None) -> Path | None:
+        if path is not None:
+            read_initiator_settings(path)
+        return path
 
     @field_validator("ca_file")
     @classmethod

@@ -1,0 +1,183 @@
+"""Answers the core's `Query` and `Survey` with REST's list calls, and with FIX status requests when REST cannot."""
+
+import asyncio
+import heapq
+import logging
+import time
+from collections import OrderedDict
+from collections.abc import Callable, Iterable
+
+from fixengine.core.instructions import Ticket
+from fixengine.core.reports import NoSuchOrder, Snapshot
+from fixengine.venues.interface import VenueContext
+from fixengine.venues.tresso.budget import Need
+from fixengine.venues.tresso.client import PAGE_SIZE, TressoClient
+from fixengine.venues.tresso.errors import BadReply, OutcomeUnknown, Refused, TressoError
+from fixengine.venues.tresso.ids import OrderIds
+from fixengine.venues.tresso.translation import order_report
+from fixengine.venues.tresso.waiting import Backoff, wait_for
+
+PATIENCE_SECONDS = 3.0  # with a list call, while FIX could answer in its place
+
+_SINGLES_IN_FLIGHT = 4
+_REMEMBERED_ABSENCES = 100_000
+_BUDGET_RETRY_SECONDS = 0.25
+_FIX_TICK_SECONDS = 0.05
+_MIN_SURVEY_GAP_SECONDS = 0.5
+
+log = logging.getLogger(__name__)
+
+
+class Inquiries:
+    """Each order waits in a queue at most once, however often the core asks."""
+
+    def __init__(
+        self,
+        client: TressoClient,
+        context: VenueContext,
+        ids: OrderIds,
+        queries_per_second: int,
+        fix_is_up: Callable[[], bool],
+        ask_by_fix: Callable[[Ticket], None],
+    ) -> None:
+        self._client, self._context, self._ids = client, context, ids
+        self._queries_per_second = queries_per_second
+        self._fix_is_up, self._ask_by_fix = fix_is_up, ask_by_fix
+        self._backoff = Backoff()
+        self._to_list: OrderedDict[int, Ticket] = OrderedDict()
+        self._to_fix: OrderedDict[int, Ticket] = OrderedDict()
+        self._singles: dict[int, Ticket] = {}
+        self._single_turns: list[tuple[int, int]] = []  # a heap of: times found absent, placement
+        self._absences: OrderedDict[int, int] = OrderedDict()
+        self._to_survey: set[str] = set()
+        self._has_list, self._has_fix = asyncio.Event(), asyncio.Event()
+        self._has_singles, self._has_survey = asyncio.Event(), asyncio.Event()
+
+    async def run(self) -> None:
+        async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(self._send_lists())
+            tasks.create_task(self._send_status_requests())
+            tasks.create_task(self._send_surveys())
+            for _ in range(_SINGLES_IN_FLIGHT):
+                tasks.create_task(self._send_singles())
+
+    def query(self, tickets: Iterable[Ticket]) -> None:
+        self._to_list.update((ticket.id, ticket) for ticket in tickets)
+        self._has_list.set()
+
+    def survey(self, symbol: str) -> None:
+        self._to_survey.add(symbol)
+        self._has_survey.set()
+
+    async def _send_lists(self) -> None:
+        while True:
+            if not self._to_list:
+                await wait_for(self._has_list)
+                continue
+            if self._backoff.left_seconds and not self._fix_is_up():
+                await asyncio.sleep(min(self._backoff.left_seconds, _BUDGET_RETRY_SECONDS))
+                continue
+            page = [self._to_list.popitem(last=False)[1] for _ in range(min(PAGE_SIZE, len(self._to_list)))]
+            if self._backoff.left_seconds:
+                self._fall_back(page)
+            else:
+                await self._list(page)
+
+    async def _list(self, tickets: list[Ticket]) -> None:
+        unanswered = {self._ids.venue_id(ticket.id): ticket for ticket in tickets}
+        try:
+            async with asyncio.timeout(PATIENCE_SECONDS if self._fix_is_up() else None):
+                orders = await self._client.list_order_info(unanswered, on_bad=self._context.bad_frame)
+        except TimeoutError:
+            self._failed(OutcomeUnknown(f"no answer in {PATIENCE_SECONDS:g} s"), tickets)
+            return
+        except TressoError as error:
+            if not (isinstance(error, Refused) and error.no_such_order):
+                self._failed(error, tickets)
+                return
+            orders = []  # some of them are unknown, and it does not say which
+        self._backoff.succeeded()
+        for order in orders:
+            if unanswered.pop(order.order_id, None):
+                self._context.report(order_report(self._context.name, self._ids, order, is_answer=True))
+        # The document does not say why a list would leave an order out, so each is asked for by name.
+        for ticket in unanswered.values():
+            if ticket.id not in self._singles:
+                self._singles[ticket.id] = ticket
+                # Orders that are only being watched must not use up the errors that a newly lost one needs.
+                heapq.heappush(self._single_turns, (self._absences.get(ticket.id, 0), ticket.id))
+                self._has_singles.set()
+
+    async def _send_singles(self) -> None:
+        while True:
+            if not self._singles:
+                await wait_for(self._has_singles)
+            elif self._client.budget.allows(Need.PROBE) and not self._backoff.left_seconds:
+                await self._single(self._singles.pop(heapq.heappop(self._single_turns)[1]))
+            elif self._fix_is_up():
+                self._fall_back(self._singles.values())
+                self._singles, self._single_turns = {}, []
+            else:
+                await asyncio.sleep(_BUDGET_RETRY_SECONDS)
+
+    async def _single(self, ticket: Ticket) -> None:
+        try:
+            order = await self._client.query_order_info(self._ids.venue_id(ticket.id))
+        except TressoError as error:
+            if isinstance(error, Refused) and error.no_such_order:
+                self._absences[ticket.id] = self._absences.pop(ticket.id, 0) + 1
+                if len(self._absences) > _REMEMBERED_ABSENCES:
+                    self._absences.popitem(last=False)
+                self._context.report(NoSuchOrder(self._context.name, ticket.id))
+            else:
+                self._failed(error, [ticket])
+        else:
+            self._context.report(order_report(self._context.name, self._ids, order, is_answer=True))
+
+    def _failed(self, error: TressoError, tickets: list[Ticket]) -> None:
+        self._log(error)
+        self._backoff.failed(error)
+        self._fall_back(tickets)
+
+    def _log(self, error: TressoError) -> None:
+        if isinstance(error, BadReply):
+            self._context.bad_frame(str(error))
+        else:
+            log.warning("%s: cannot ask about orders by REST: %s", self._context.name, error)
+
+    def _fall_back(self, tickets: Iterable[Ticket]) -> None:
+        """With no FIX either, the question is dropped, and the core asks again."""
+        if self._fix_is_up():
+            self._to_fix.update((ticket.id, ticket) for ticket in tickets)
+            self._has_fix.set()
+
+    async def _send_status_requests(self) -> None:
+        # The core paces whole queries, and each of ours stands for up to 500 status requests.
+        burst = max(1, int(self._queries_per_second * _FIX_TICK_SECONDS))
+        while True:
+            if not self._fix_is_up():
+                self._to_fix.clear()
+            if not self._to_fix:
+                await wait_for(self._has_fix)
+                continue
+            count = min(burst, len(self._to_fix))
+            for _ in range(count):
+                self._ask_by_fix(self._to_fix.popitem(last=False)[1])
+            await asyncio.sleep(count / self._queries_per_second)
+
+    async def _send_surveys(self) -> None:
+        while True:
+            await wait_for(self._has_survey)
+            # One call lists every symbol.
+            symbols, self._to_survey = self._to_survey, set()
+            asked_at = time.time_ns() // 1_000
+            try:
+                orders = await self._client.list_open_orders(on_bad=self._context.bad_frame)
+            except TressoError as error:
+                self._log(error)
+            else:
+                name = self._context.name
+                for symbol in sorted(symbols):
+                    found = (order_report(name, self._ids, o, is_answer=True) for o in orders if o.symbol == symbol)
+                    self._context.report(Snapshot(name, symbol, tuple(found), asked_at, complete_since=None))
+            await asyncio.sleep(_MIN_SURVEY_GAP_SECONDS)
