@@ -65,8 +65,9 @@ def log_to_stderr(config: LogConfig) -> None:
 
 
 def log_fix_messages(config: LogConfig, data_dir: Path) -> None:
-    if config.fix_messages and not message_log.LOGGER.handlers:
-        path = data_dir / FIX_LOG_NAME
-        handler = RotatingFileHandler(path, "a", config.max_file_bytes, config.keep_files, "utf-8", delay=True)
-        message_log.LOGGER.addHandler(handler)
-        message_log.LOGGER.setLevel(logging.INFO)
+    logger = message_log.LOGGER
+    while logger.handlers:
+        logger.handlers.pop().close()
+    logger.setLevel(logging.INFO if config.fix_messages else logging.WARNING)
+    path = data_dir / FIX_LOG_NAME
+    logger.addHandler(RotatingFileHandler(path, "a", config.max_file_bytes, config.keep_files, "utf-8", delay=True))

@@ -1,0 +1,77 @@
+"""One engine to a store, and a damaged store is never touched."""
+
+import os
+import sqlite3
+from contextlib import closing
+
+import pytest
+
+from fixengine.store.database import Database
+from fixengine.store.errors import StoreRefused
+from fixengine.store.writer import Store
+from tests.core.rig import NOON, Rig, rules
+
+
+@pytest.fixture
+def path(database):
+    """Of a closed store with some orders."""
+    with closing(Store(database.connect_writer(), database.name)) as store:
+        rig = Rig(rules(), store)
+        for _ in range(30):
+            rig.order("buy", 1, 100)
+    return database.path
+
+
+def test_each_commit_is_fsynced_to_a_write_ahead_log_that_only_the_owner_reads(database):
+    with database.connect_writer() as connection:
+        assert connection.exec_driver_sql("PRAGMA journal_mode").scalar() == "wal"
+        assert connection.exec_driver_sql("PRAGMA synchronous").scalar() == 2  # FULL
+    assert database.path.stat().st_mode & 0o077 == 0
+
+
+def test_a_second_engine_is_refused_by_name(database, store):
+    with pytest.raises(StoreRefused) as refusal:
+        Database(database.path.parent).connect_writer()
+    assert str(refusal.value) == f"another fixengine (process {os.getpid()}) is running on the store {database.path}"
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda data: b"",
+        lambda data: b"not a database" * 100,
+        lambda data: data[: len(data) // 2],
+        lambda data: data[:8192] + bytes(len(data) - 8192),
+        lambda data: data.replace(b'"terms":{', b'"terms":['),
+    ],
+    ids=["emptied", "overwritten", "cut short", "zeroed", "bad rows"],
+)
+def test_a_damaged_store_is_refused_by_name_and_left_alone(database, path, damage):
+    path.write_bytes(damaged := damage(path.read_bytes()))
+    with pytest.raises(StoreRefused, match="is damaged") as refusal:
+        with closing(Store(database.connect_writer(), database.name)) as store:
+            store.recover(NOON)
+    assert str(path) in str(refusal.value)
+    assert path.read_bytes() == damaged
+
+
+def test_a_store_whose_file_is_gone_is_not_replaced(database, path):
+    path.rename(f"{path}-wal")
+    with pytest.raises(StoreRefused, match="the file is gone"):
+        database.connect_writer()
+
+
+def test_verify_reads_what_start_up_does_not(database, path):
+    database.verify()
+    data = path.read_bytes()
+    page = data.index(b'"event":"routed"') // 4096 * 4096
+    path.write_bytes(data[:page] + bytes(4096) + data[page + 4096 :])
+    with pytest.raises(StoreRefused, match="is damaged"):
+        database.verify()
+
+
+def test_a_newer_store_is_refused(database, path):
+    with closing(sqlite3.connect(path)) as connection, connection:
+        connection.execute("UPDATE alembic_version SET version_num = '9999'")
+    with pytest.raises(StoreRefused, match="from a newer fixengine"):
+        database.connect_writer()
