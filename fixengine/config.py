@@ -74,6 +74,17 @@ def _long_enough(secret: SecretStr) -> SecretStr:
     return secret
 
 
+def _postgres_url(url: SecretStr) -> SecretStr:
+    """The error never quotes it, since it may hold a password."""
+    pattern = (
+        r"postgres(ql)?(\+psycopg)?://([^@/\s]*@)?(\[[0-9a-fA-F:]+\]|[^@/:\s]*)(:[0-9]{1,5})?/[^@/?\s]+(\?[^@\s]*)?"
+    )
+    if not re.fullmatch(pattern, url.get_secret_value()):
+        text = "expected postgresql+psycopg://USER@HOST:PORT/DATABASE, with the password in PGPASSWORD or %-encoded"
+        raise ValueError(f"{text}; leave the key out for SQLite")
+    return url
+
+
 def _time_of_day(value: object) -> time:
     found = re.fullmatch(r"([01]?[0-9]|2[0-3]):([0-5][0-9])(?::([0-5][0-9]))?", str(value))
     if found is None:
@@ -205,6 +216,8 @@ class ClientConfig(Section):
 
 class Config(Section):
     data_dir: RelativePath
+    database: Annotated[SecretStr, AfterValidator(_postgres_url)] | None = None
+    lease_seconds: float = Field(default=5, ge=0.5, le=3_600)
     api: ApiConfig
     fix: FixConfig = FixConfig()
     trading: TradingConfig = TradingConfig()

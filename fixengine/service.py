@@ -1,4 +1,4 @@
-"""Keeps the engine running. Start-up and recovery are one path: lock the store, load, connect, reconcile.
+"""Keeps the engine running. Start-up, recovery and takeover are one path: lock the store, load, connect, reconcile.
 
 It is also the only way in from other threads: `submit`, `inspect` and `watch` are safe to call from any.
 """
@@ -22,12 +22,15 @@ from fixengine.run import CannotListen, Run
 from fixengine.store.batch import Batch
 from fixengine.store.database import Database
 from fixengine.store.errors import StoreFault, StoreRefused
+from fixengine.store.postgres import PostgresDatabase
 from fixengine.store.writer import Store
 
 log = logging.getLogger(__name__)
 
 FIRST_RETRY_SECONDS = 0.25
-LAST_RETRY_SECONDS = 5.0
+LAST_RETRY_SECONDS = 2.0
+STANDBY_POLL_SECONDS = 0.1
+STANDBY = "it is the standby"
 
 T = TypeVar("T")
 # Called on the engine's thread after each turn, with the commit's duration in microseconds, or 0 if there was none.
@@ -42,7 +45,11 @@ class Service:
     def __init__(self, config: Config, clock: Clock | None = None) -> None:
         self.config = config
         self.clock = clock or Clock()
-        self.database = Database(config.data_dir)
+        self.database = (
+            Database(config.data_dir)
+            if config.database is None
+            else PostgresDatabase(config.database.get_secret_value(), config.data_dir, config.lease_seconds)
+        )
         self.not_ready_because = "it is starting"  # empty while it runs
         self.faults = 0
         self.bad_frames: Counter[str] = Counter()  # by venue
@@ -65,8 +72,7 @@ class Service:
                 except Exception as error:
                     delay = FIRST_RETRY_SECONDS if self._loop.time() - began > LAST_RETRY_SECONDS else delay
                     self._on_fault(error, delay)
-                    with suppress(TimeoutError):
-                        await asyncio.wait_for(stop.wait(), delay)
+                    await _is_set_within(stop, delay)
                     delay = min(delay * 2, LAST_RETRY_SECONDS)
         finally:
             self.not_ready_because = "it has stopped"
@@ -95,7 +101,10 @@ class Service:
                 watcher(events, market_data, self._run.engine.commit_time)
 
     async def _run_once(self, stop: asyncio.Event) -> None:
-        with closing(Store(self.database.connect_writer(), self.database.name)) as store:
+        store = await self._wait_for_the_store(stop)
+        if store is None:
+            return
+        with closing(store):
             log_fix_messages(self.config.log, self.config.data_dir)
             run = Run(self.config, store, self.clock, [self], self.bad_frames)
             try:
@@ -104,6 +113,16 @@ class Service:
                 self._run, self.not_ready_because = None, "it is stopping"
                 for future in list(self._unanswered):
                     future.set_exception(Unavailable("the engine stopped before it answered"))
+
+    async def _wait_for_the_store(self, stop: asyncio.Event) -> Store | None:
+        """As the standby, for as long as another engine is active. None if told to stop meanwhile."""
+        while (store := self.database.open_store()) is None:
+            if self.not_ready_because != STANDBY:
+                self.not_ready_because = STANDBY
+                log.info("standing by: another engine is active on %s", self.database.name)
+            if await _is_set_within(stop, STANDBY_POLL_SECONDS):
+                return None
+        return store
 
     def _on_ready(self, run: Run) -> None:
         self._run, self.not_ready_because = run, ""
@@ -137,6 +156,12 @@ class Service:
         else:
             self._loop.call_soon_threadsafe(start)
         return future
+
+
+async def _is_set_within(event: asyncio.Event, seconds: float) -> bool:
+    with suppress(TimeoutError):
+        await asyncio.wait_for(event.wait(), seconds)
+    return event.is_set()
 
 
 def _tell_the_operator(events: Sequence[AnyEvent]) -> None:

@@ -6,10 +6,12 @@ import sqlite3
 from pathlib import Path
 from typing import IO
 
-from sqlalchemy import Connection, Engine, NullPool, create_engine, inspect, text
+from sqlalchemy import Connection, Engine, NullPool, create_engine
 
+from fixengine.store import revisions
 from fixengine.store.errors import StoreRefused, damaged, translated
 from fixengine.store.tables import REVISION
+from fixengine.store.writer import Store
 
 FILE_NAME = "fixengine.db"
 BUSY_TIMEOUT_SECONDS = 1.0
@@ -45,6 +47,9 @@ class Database:
             self._lock.close()
             self._lock = None
 
+    def open_store(self) -> Store:
+        return Store(self.connect_writer(), self.name)
+
     def connect_writer(self) -> Connection:
         """Take the lock, create or migrate the store if need be, and open the engine's connection."""
         self.lock()
@@ -57,7 +62,7 @@ class Database:
             connection = self._engine("rw").connect()
             try:
                 if revision != REVISION:
-                    self._migrate(connection, revision)
+                    self._migrate(connection)
             except BaseException:
                 connection.close()
                 raise
@@ -69,8 +74,8 @@ class Database:
             raise StoreRefused(f"there is no store at {self.name} yet: `fixengine run` creates it")
         engine = self._engine("ro")
         with translated(self.name), engine.connect() as connection:
-            if (revision := self._revision(connection)) != REVISION:
-                raise StoreRefused(f"the store {self.name} has format {revision}, and this program reads {REVISION}")
+            self._revision(connection)
+            revisions.require_current(connection, self.name)
         return engine
 
     def verify(self) -> None:
@@ -101,7 +106,7 @@ class Database:
             Path(f"{draft}{suffix}").unlink(missing_ok=True)
         draft.touch(mode=0o600)
         with self._engine("rw", draft).connect() as connection:
-            self._migrate(connection, None)
+            self._migrate(connection)
         draft.rename(self.path)
         folder = os.open(self.path.parent, os.O_RDONLY)
         try:
@@ -110,17 +115,12 @@ class Database:
             os.close(folder)
 
     def _revision(self, connection: Connection) -> str:
-        has_table = inspect(connection).has_table("alembic_version")
-        revision = connection.scalar(text("SELECT version_num FROM alembic_version")) if has_table else None
-        if not isinstance(revision, str):
+        revision = revisions.refuse_newer(connection, self.name)
+        if revision is None:
             raise damaged(self.name, "it is empty, or is not a fixengine store")
         return revision
 
-    def _migrate(self, connection: Connection, revision: str | None) -> None:
-        from fixengine.store import migrations  # Alembic is slow to import, and seldom needed
-
-        if revision is not None and revision not in migrations.revisions():
-            raise StoreRefused(f"the store {self.name} has format {revision}, from a newer fixengine than this one")
+    def _migrate(self, connection: Connection) -> None:
         connection.exec_driver_sql("BEGIN IMMEDIATE")  # the driver would not begin one for DDL
-        migrations.upgrade(connection)
+        revisions.upgrade(connection, self.name)
         connection.commit()

@@ -12,6 +12,10 @@ class StoreFault(Exception):
     """It may clear: a full disk, a locked file, a failed commit. The engine waits and starts over."""
 
 
+class Deposed(StoreFault):
+    """Another engine is the active one now, or may be."""
+
+
 class StoreRefused(Exception):
     """It needs a person: the store is damaged, missing, newer than this program, or another engine has it."""
 
@@ -27,7 +31,7 @@ def translated(name: str) -> Iterator[None]:
         cause = getattr(error, "orig", error)
         if getattr(cause, "sqlite_errorcode", 0) & 0xFF in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB):
             raise damaged(name, str(cause)) from error
-        raise StoreFault(f"the store {name} failed: {cause}") from error
+        raise StoreFault(f"the store {name} failed: {' '.join(str(cause).split())}") from error
     except OSError as error:
         raise StoreFault(f"the store {name} failed: {error.strerror}") from error
 

@@ -1,7 +1,7 @@
 """The engine's own connection: the one commit of each batch, and the few reads that decisions need."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from typing import Any
 
 from msgspec.json import decode
@@ -57,18 +57,28 @@ class Store:
         # Compiled once and run with tuples: SQLAlchemy's work on each row would cost more than the database's.
         self._writes = {table: self._compile_write(table) for table in metadata.tables.values()}
 
+    @property
+    def renewal_due(self) -> bool:
+        """Whether to commit though there is nothing to write. A file's lock needs no renewing."""
+        return False
+
+    @property
+    def holds_lease(self) -> bool:
+        """Whether it is certain that no other engine has become the active one."""
+        return True
+
     def close(self) -> None:
         with suppress(SQLAlchemyError):
             self._connection.close()
 
     def commit(self, batch: Batch) -> None:
         """All of it or none, and on the disk when this returns."""
-        with self._transaction() as connection:
+        with self._committing() as connection:
             if batch.resets:
                 connection.execute(delete(fix_sends).where(fix_sends.c.client.in_(batch.resets)))
             for table, rows in _rows(batch):
                 if rows:
-                    connection.exec_driver_sql(self._writes[table], rows)
+                    self._write(connection, self._writes[table], rows)
 
     def recover(self, now: int) -> Recovered:
         with self._transaction() as connection:
@@ -134,14 +144,24 @@ class Store:
         with translated(self.name), self._connection.begin():
             yield self._connection
 
+    def _committing(self) -> AbstractContextManager[Connection]:
+        return self._transaction()
+
     def _compile_write(self, table: Table) -> str:
         insert = sqlite.insert(table)
-        if table not in _APPEND_ONLY:
-            # Setting a column that cannot change would still rewrite its indexes.
-            fixed = ("client", "instrument", "order_id", "venue")
-            changing = {c.name: insert.excluded[c.name] for c in table.c if not c.primary_key and c.name not in fixed}
-            insert = insert.on_conflict_do_update(index_elements=table.primary_key.columns, set_=changing)
+        if changing := upserted(table):
+            set_ = {name: insert.excluded[name] for name in changing}
+            insert = insert.on_conflict_do_update(index_elements=table.primary_key.columns, set_=set_)
         return str(insert.compile(dialect=self._connection.dialect))
+
+    def _write(self, connection: Connection, statement: str, rows: Sequence[tuple[object, ...]]) -> None:
+        connection.exec_driver_sql(statement, rows)
+
+
+def upserted(table: Table) -> list[str]:
+    """The columns that a later write of a row changes. Setting any other would still rewrite its indexes."""
+    fixed = ("client", "instrument", "order_id", "venue")
+    return [] if table in _APPEND_ONLY else [c.name for c in table.c if not c.primary_key and c.name not in fixed]
 
 
 def _rows(batch: Batch) -> Iterator[tuple[Table, Sequence[tuple[object, ...]]]]:

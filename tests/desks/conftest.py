@@ -14,10 +14,10 @@ def venue():
 
 
 @pytest.fixture
-def site(request, tmp_path, venue):
+def site(request, tmp_path, venue, database_url):
     """Changed by `@pytest.mark.settings(section={...})`."""
     marker = request.node.get_closest_marker("settings")
-    return Site(tmp_path, venue.port, **(marker.kwargs if marker else {}))
+    return Site(tmp_path, venue.port, database=database_url, **(marker.kwargs if marker else {}))
 
 
 @pytest.fixture

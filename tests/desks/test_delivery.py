@@ -5,6 +5,8 @@ import pytest
 from tests.desks.steps import X, open_x, restart
 from tests.support.simulators import eventually
 
+pytestmark = pytest.mark.both_databases
+
 
 def go_away(engine, desk):
     desk.close()

@@ -4,6 +4,8 @@ import pytest
 
 from tests.desks.steps import X, Y, open_x, restart, settle
 
+pytestmark = pytest.mark.both_databases
+
 
 def test_an_order_fills_in_parts(desk, venue):
     desk.send(X + "|1=fund-7")

@@ -5,6 +5,8 @@ import pytest
 from fixengine.core.commands import ResolveBreak
 from tests.desks.steps import X, Y, open_x, restart, settle
 
+pytestmark = pytest.mark.both_databases
+
 
 def exec_id(words):
     return dict(field.split("=") for field in words.split("|"))["17"]

@@ -4,6 +4,8 @@ import pytest
 
 from tests.desks.steps import X, open_x, replace, restart, settle
 
+pytestmark = pytest.mark.both_databases
+
 
 def test_the_new_order_waits_for_the_cancel_and_allows_for_the_final_fill_d10(desk, venue):
     old = open_x(desk, venue, filled="4")

@@ -1,18 +1,19 @@
 import pytest
 
 from fixengine.store.database import Database
-from fixengine.store.writer import Store
+from fixengine.store.postgres import PostgresDatabase
 
 
 @pytest.fixture
-def database(tmp_path):
-    database = Database(tmp_path / "a folder?with#marks")
+def database(tmp_path, database_url):
+    folder = tmp_path / "a folder?with#marks"
+    database = Database(folder) if database_url is None else PostgresDatabase(database_url, folder, 60)
     yield database
     database.unlock()
 
 
 @pytest.fixture
 def store(database):
-    store = Store(database.connect_writer(), database.name)
+    store = database.open_store()
     yield store
     store.close()

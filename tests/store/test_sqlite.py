@@ -48,9 +48,8 @@ def test_a_second_engine_is_refused_by_name(database, store):
 )
 def test_a_damaged_store_is_refused_by_name_and_left_alone(database, path, damage):
     path.write_bytes(damaged := damage(path.read_bytes()))
-    with pytest.raises(StoreRefused, match="is damaged") as refusal:
-        with closing(Store(database.connect_writer(), database.name)) as store:
-            store.recover(NOON)
+    with pytest.raises(StoreRefused, match="is damaged") as refusal, closing(database.open_store()) as store:
+        store.recover(NOON)
     assert str(path) in str(refusal.value)
     assert path.read_bytes() == damaged
 

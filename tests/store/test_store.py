@@ -3,6 +3,7 @@
 from decimal import Decimal as D
 from fractions import Fraction
 
+import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 from msgspec.structs import replace
@@ -16,10 +17,14 @@ from fixengine.store import migrations, tables
 from fixengine.store.records import MAX_ID
 from tests.core.rig import BTC, Rig, rules
 
+pytestmark = pytest.mark.both_databases
 
-def test_the_migrations_make_the_tables(database):
-    with database.connect_writer() as connection:
+
+def test_the_migrations_make_the_tables(database, store):
+    reader = database.reader()
+    with reader.connect() as connection:
         assert compare_metadata(MigrationContext.configure(connection), tables.metadata) == []
+    reader.dispose()
     assert migrations.revisions()[0] == tables.REVISION
 
 

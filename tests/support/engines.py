@@ -13,9 +13,10 @@ import yaml
 
 from fixengine.config import load_config
 from fixengine.engine import Clock
-from fixengine.service import Service
+from fixengine.service import STANDBY, Service
 from tests.support.peers import Desk
 from tests.support.ports import free_port
+from tests.support.postgres import PASSWORD
 from tests.support.simulators import eventually
 
 VENUE_KEY = "tresso-key-that-only-tests-know-0123456789"
@@ -103,6 +104,7 @@ class Site:
         """Every engine that a test runs ends with this."""
         sections = [*self.settings["clients"].values(), *self.settings["venues"].values()]
         secrets = [section[key] for section in sections for key in ("secret", "secret_key") if key in section]
+        secrets.append(PASSWORD)
         pattern = re.compile(b"|".join([rb"eyJ[\w-]{10,}\.eyJ", *(re.escape(secret.encode()) for secret in secrets)]))
         for path in [*self.data_dir.rglob("*"), *self.folder.glob("*.log")]:
             assert not (path.is_file() and pattern.search(path.read_bytes())), f"{path} holds a secret"
@@ -131,12 +133,12 @@ class EngineThread:
         self.service = None
         self._thread = None
 
-    def start(self):
+    def start(self, as_standby=False):
         self.service = Service(load_config(self.site.path), self.clock)
         self._error = None
         self._thread = threading.Thread(target=lambda: uvloop.run(self._serve()), daemon=True)
         self._thread.start()
-        eventually(lambda: not self.service.not_ready_because or self._error)
+        eventually(lambda: self.service.not_ready_because == (STANDBY if as_standby else "") or self._error)
         if self._error:
             raise self._error
         return self
