@@ -1,25 +1,11 @@
-"""The `fixengine` command."""
+"""The `fixengine` command. It may import anything of ours, but a command imports what it needs only once it runs.
 
-import asyncio
-import signal
-import sys
-from pathlib import Path
+app, options, failures   the list of commands, what they share, and how they end
+terminal, exports        output for people, and for programs
+"""
 
 
 def main() -> None:
-    import uvloop
+    from fixengine.cli.app import app
 
-    from fixengine.config import load_config
-    from fixengine.logs import log_to_stderr
-    from fixengine.service import Service
-
-    config = load_config(Path(sys.argv[3]))
-    log_to_stderr(config.log)
-
-    async def serve() -> None:
-        stop = asyncio.Event()
-        for number in (signal.SIGINT, signal.SIGTERM):
-            asyncio.get_running_loop().add_signal_handler(number, stop.set)
-        await Service(config).serve(stop)
-
-    uvloop.run(serve())
+    app(prog_name="fixengine")

@@ -1,0 +1,49 @@
+"""The commands, in the order in which `--help` lists them."""
+
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+from typer.core import TyperGroup
+
+from fixengine.cli import check, decode, init, run, sim
+from fixengine.cli.failures import explained
+
+
+class _Commands(TyperGroup):
+    def invoke(self, ctx: Any) -> Any:
+        with explained():
+            return super().invoke(ctx)
+
+
+app = typer.Typer(
+    cls=_Commands,
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,  # they can show local variables, and so secrets
+    context_settings={"help_option_names": ["--help", "-h"]},
+)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"fixengine {version('fixengine')}")
+        raise typer.Exit
+
+
+@app.callback(epilog="Exit codes: 0 for success, 1 for not found or refused, 2 for bad usage or configuration.")
+def _fixengine(
+    _version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
+    """An order router for trading desks: no order lost, none placed twice, every fill reported."""
+
+
+def _add(panel: str, *commands: Callable[..., None]) -> None:
+    for command in commands:
+        app.command(rich_help_panel=panel)(command)
+
+
+_add("Set up and run", init.init, check.check, run.run, sim.sim)
+_add("Tools", decode.decode)

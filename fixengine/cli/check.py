@@ -1,0 +1,115 @@
+"""`fixengine check`."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Exit, Option
+
+from fixengine.cli.failures import REFUSED
+from fixengine.cli.options import ConfigFile, Json, config_path, load
+
+if TYPE_CHECKING:
+    from fixengine.config import Config
+    from fixengine.store.database import Database
+    from fixengine.venues.interface import Finding
+
+VENUE_TIMEOUT_SECONDS = 60
+
+
+def check(
+    config_file: ConfigFile = None,
+    connect: Annotated[bool, Option("--connect", help="Also log on to each venue. Nothing is placed.")] = False,
+    as_json: Json = False,
+) -> None:
+    """Check the configuration, and every page of the store."""
+    from fixengine.cli.terminal import print_json, print_labelled, styled
+
+    results = []
+    config = load(config_file)
+    width = max(map(len, ["configuration", *config.venues]))
+    for subject, finding in _findings(config, config_path(config_file), connect):
+        results.append({"subject": subject, "ok": finding.ok, "text": finding.text})
+        if not as_json:
+            verdict = styled("ok    ", "green") if finding.ok else styled("FAILED", "bold red")
+            print_labelled(verdict + f"  {subject:<{width}}  ", finding.text)
+    if as_json:
+        print_json(results)
+    if not all(result["ok"] for result in results):
+        raise Exit(REFUSED)
+
+
+def _findings(config: "Config", path: Path, connect: bool) -> Iterator[tuple[str, "Finding"]]:
+    import asyncio
+
+    from fixengine.cli.terminal import counted, working
+    from fixengine.store.database import Database
+    from fixengine.store.errors import StoreRefused
+    from fixengine.venues.interface import Finding
+
+    sizes = {"venue": len(config.venues), "instrument": len(config.instruments), "client": len(config.clients)}
+    yield "configuration", Finding(True, f"{path}: {', '.join(counted(size, noun) for noun, size in sizes.items())}")
+    database = Database(config.data_dir)
+    with working("Reading the store"):
+        store = _verified(database)
+    yield "store", store
+    if not connect:
+        return
+    with ExitStack() as held:
+        if database.path.exists():
+            try:
+                database.lock()
+            except StoreRefused as error:
+                advice = "A second logon could end its sessions, so none was tried: see `fixengine sessions`"
+                yield "venues", Finding(False, f"{error}. {advice}")
+                return
+            held.callback(database.unlock)
+        for name in config.venues:
+            with working(f"Logging on to {name}"):
+                findings = asyncio.run(_visit(config, name, _saved(database, name)))
+            yield from ((name, finding) for finding in findings)
+
+
+def _verified(database: "Database") -> "Finding":
+    from fixengine.store.errors import StoreFault, StoreRefused
+    from fixengine.venues.interface import Finding
+
+    if not database.path.exists():
+        return Finding(True, f"there is none yet; `fixengine run` will create {database.name}")
+    try:
+        database.verify()
+    except (StoreFault, StoreRefused) as error:
+        return Finding(False, str(error))
+    return Finding(True, f"{database.name} is sound")
+
+
+def _saved(database: "Database", venue: str) -> str:
+    """What the adapter remembers, so that a check does not spend a rate limit that the engine has used up."""
+    from fixengine.store.errors import StoreFault, StoreRefused, translated
+    from fixengine.store.records import load_fact
+
+    try:
+        with translated(database.name), database.reader().connect() as connection:
+            return load_fact(connection, f"saved:venue:{venue}", str, "")
+    except (StoreFault, StoreRefused):
+        return ""
+
+
+async def _visit(config: "Config", name: str, saved: str) -> list["Finding"]:
+    import asyncio
+
+    from fixengine.venues.interface import Finding, VenueContext
+    from fixengine.venues.registry import venue_type
+
+    def ignore(_: object) -> None:
+        pass
+
+    settings, bad_frames = config.venues[name], list[str]()
+    context = VenueContext(name, config.symbols_at(name), ignore, ignore, bad_frames.append, saved, ignore)
+    try:
+        async with asyncio.timeout(VENUE_TIMEOUT_SECONDS):
+            findings = await venue_type(settings.type).create(settings, context).check()
+    except TimeoutError:
+        findings = [Finding(False, f"the check did not end within {VENUE_TIMEOUT_SECONDS} s")]
+    return findings + [Finding(False, f"it sent something that could not be used: {cause}") for cause in bad_frames[:3]]

@@ -1,0 +1,48 @@
+"""The options that several commands share, and how the configuration file is found."""
+
+import os
+import shlex
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from fixengine.cli.failures import BAD_USAGE, Failure
+
+if TYPE_CHECKING:
+    from fixengine.config import Config
+
+CONFIG_VARIABLE = "FIXENGINE_CONFIG"
+TOKEN_VARIABLE = "FIXENGINE_TOKEN"
+DEFAULT_CONFIG = Path("fixengine.yaml")
+
+ConfigFile = Annotated[
+    Path | None,
+    Option("--config", "-c", metavar="FILE", help=f"By default ${CONFIG_VARIABLE}, then ./{DEFAULT_CONFIG}."),
+]
+Url = Annotated[
+    str | None, Option("--url", metavar="URL", help=f"An engine's API. With ${TOKEN_VARIABLE}, it replaces the file.")
+]
+As = Annotated[str | None, Option("--as", metavar="NAME", help="Act as this client, and not as the first operator.")]
+Json = Annotated[bool, Option("--json", help="Print JSON.")]
+Csv = Annotated[bool, Option("--csv", help="Print CSV.")]
+OfClient = Annotated[str | None, Option("--client", metavar="NAME", help="Only this client's.")]
+
+
+def config_path(given: Path | None) -> Path:
+    return given or Path(os.environ.get(CONFIG_VARIABLE) or DEFAULT_CONFIG)
+
+
+def config_option(given: Path | None) -> str:
+    """What a command that we suggest needs, to use the same file."""
+    return f" -c {shlex.quote(str(given))}" if given else ""
+
+
+def load(given: Path | None, *, secrets_needed: bool = True) -> "Config":
+    from fixengine.config import load_config
+
+    path = config_path(given)
+    if not os.path.lexists(path):
+        advice = f"name one with -c, or write one with `fixengine init{config_option(given)}`"
+        raise Failure(f"there is no configuration file {path}: {advice}", BAD_USAGE)
+    return load_config(path, secrets_needed=secrets_needed)
