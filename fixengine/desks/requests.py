@@ -160,7 +160,7 @@ class Translator:
             # A day that ends at midnight ends on the next date.
             day = parse_date(order.fields[tags.EXPIRE_DATE]) + timedelta(self._day_end.replace(tzinfo=None) == time(0))
             return from_datetime(datetime.combine(day, self._day_end))
-        except (ValueError, OverflowError) as error:
+        except ValueError as error:
             order.refuse(Reason.INVALID, f"ExpireDate({tags.EXPIRE_DATE}) {error}")
             return None
 

@@ -9,6 +9,8 @@ SOH = "\x01"
 Fields = dict[str, str]  # by tag
 
 _SECOND = 1_000_000
+_FIRST_YEAR = "1970"
+_LAST_DATE = date(9999, 12, 29)  # 99991231 is written for "never", and its end must exist in every time zone
 _TIMESTAMP = re.compile(r"([0-9]{8}-[0-9]{2}:[0-9]{2}):([0-5][0-9]|60)(?:\.([0-9]{1,12}))?")
 
 
@@ -27,8 +29,10 @@ def whole_number(text: str | None) -> int | None:
 def parse_timestamp(text: str) -> int:
     found = _TIMESTAMP.fullmatch(text)
     try:
-        if found is not None:
-            return _start_of_minute(found[1]) + int(found[2]) * _SECOND + int((found[3] or "").ljust(6, "0")[:6])
+        if found is not None and text >= _FIRST_YEAR:
+            # Unix time has no leap second.
+            seconds, fraction = min(int(found[2]), 59), (found[3] or "").ljust(6, "0")[:6]
+            return _start_of_minute(found[1]) + seconds * _SECOND + int(fraction)
     except ValueError:
         pass
     raise ValueError(f"{text[:40]!r} is not a UTC time such as 20260131-17:00:00")
@@ -36,8 +40,8 @@ def parse_timestamp(text: str) -> int:
 
 def parse_date(text: str) -> date:
     try:
-        if len(text) == 8 and text.isascii() and text.isdigit():
-            return date(int(text[:4]), int(text[4:6]), int(text[6:]))
+        if len(text) == 8 and text.isascii() and text.isdigit() and text >= _FIRST_YEAR:
+            return min(date(int(text[:4]), int(text[4:6]), int(text[6:])), _LAST_DATE)
     except ValueError:
         pass
     raise ValueError(f"{text[:40]!r} is not a date such as 20260131")

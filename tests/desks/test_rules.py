@@ -35,6 +35,8 @@ REFUSALS = [
     ("59=2", "0", "11", "TimeInForce(59) '2' is not supported"),
     ("59=4", "0", "11", "fill or kill"),
     ("59=6", "0", "99", "needs an expiry time"),
+    ("432=00010101", "0", "99", "ExpireDate(432) '00010101' is not a date"),
+    ("126=20200101-00:00:00", "0", "99", "has passed"),
     ("18=6", "0", "11", "ExecInst(18) '6' (post-only) is not supported"),
     ("110=5", "0", "11", "MinQty(110)"),
     ("111=0", "0", "11", "MaxFloor(111) '0' (hidden)"),
@@ -145,6 +147,13 @@ def test_an_order_is_cancelled_at_the_venue_when_due_and_then_expired(engine, de
     desk.expect_nothing()
     venue.cancel(placement)
     desk.expect("150=C|39=C|11=X|151=0")
+
+
+@pytest.mark.parametrize("never", ["126=99991231-23:59:60.123", "432=99991231"])
+def test_an_expiry_at_the_end_of_time(desk42, venue, never):
+    desk42.send(f"{X}|59=6|{never}")
+    venue.accept()
+    desk42.expect("150=0|126~999912")
 
 
 def test_a_cancel_is_never_too_old(desk, venue):
