@@ -1,0 +1,120 @@
+"""Runs the API on a thread and a loop of its own, so that no request holds the engine's thread."""
+
+import asyncio
+import logging
+import socket
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from contextlib import contextmanager
+
+import uvicorn
+
+from fixengine.api.app import make_app
+from fixengine.api.connection import IDLE_SECONDS, MAX_HEAD_BYTES, Connection
+from fixengine.api.context import Context
+from fixengine.run import listen
+from fixengine.service import Service
+
+try:
+    from uvloop import run as run_loop
+except ImportError:
+    from asyncio import run as run_loop  # type: ignore[assignment]
+
+log = logging.getLogger(__name__)
+
+MAX_WEBSOCKET_MESSAGE_BYTES = 1_048_576
+STOP_SECONDS = 0.5
+
+_LAST_REPLIES_SECONDS = 0.2
+# The engine gives up the interpreter lock at each row and each write, and by default waits 5 ms to get it back.
+_SWITCH_INTERVAL_SECONDS = 0.0002
+
+
+@contextmanager
+def serving(service: Service) -> Iterator[None]:
+    """Serve `api.listen` within the block, whether or not the engine is ready. It may raise `CannotListen`."""
+    settings = service.config.api
+    with listen(settings.listen) as listener:
+        started: Future[Callable[[], object]] = Future()
+        thread = threading.Thread(target=_run, args=(service, listener, started), name="api", daemon=True)
+        thread.start()
+        stop = started.result()
+        usual_interval = sys.getswitchinterval()
+        sys.setswitchinterval(_SWITCH_INTERVAL_SECONDS)
+        log.info("the API and the blotter are at %s://%s", "https" if settings.tls else "http", settings.listen)
+        if settings.tls is None and not settings.listen.is_loopback:
+            log.warning("api.listen is not loopback and api.tls is not set, so tokens cross the network in the clear")
+        try:
+            yield
+        finally:
+            stop()
+            thread.join(STOP_SECONDS)
+            sys.setswitchinterval(usual_interval)
+
+
+def _run(service: Service, listener: socket.socket, started: Future[Callable[[], object]]) -> None:
+    async def serve() -> None:
+        server = _Server(Context(service), started)
+        await server.serve([listener.dup()])
+
+    try:
+        run_loop(serve())
+    except BaseException as error:
+        if started.done():
+            raise
+        started.set_exception(error)
+
+
+class _Server(uvicorn.Server):
+    """uvicorn's own stop polls, and waits for subscribers that would never leave."""
+
+    def __init__(self, context: Context, started: Future[Callable[[], object]]) -> None:
+        config = uvicorn.Config(
+            make_app(context),
+            http=Connection,
+            lifespan="off",
+            log_config=None,
+            access_log=False,  # a URL may hold a token
+            proxy_headers=False,
+            server_header=False,
+            timeout_keep_alive=IDLE_SECONDS,
+            h11_max_incomplete_event_size=MAX_HEAD_BYTES,
+            ws_max_size=MAX_WEBSOCKET_MESSAGE_BYTES,
+        )
+        config.load()
+        tls = context.config.api.tls
+        config.ssl = None if tls is None else tls.context()
+        # Below this it logs each WebSocket's URL, and a line for every stranger's malformed request.
+        logging.getLogger("uvicorn.error").setLevel(logging.ERROR)
+        super().__init__(config)
+        self._context = context
+        self._started = started
+
+    async def main_loop(self) -> None:
+        loop, stop = asyncio.get_running_loop(), asyncio.Event()
+        await self.on_tick(0)
+        self._started.set_result(lambda: loop.is_closed() or loop.call_soon_threadsafe(stop.set))
+        ticks = asyncio.create_task(self._keep_the_date_header())
+        await stop.wait()
+        ticks.cancel()
+
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        for server in self.servers:
+            server.close()
+        self._context.feed.close()
+        connections = list(self.server_state.connections)
+        for connection in connections:
+            connection.shutdown()
+        if self.server_state.tasks:
+            await asyncio.wait(self.server_state.tasks, timeout=_LAST_REPLIES_SECONDS)
+        for connection in connections:
+            connection.transport.abort()
+        self._context.close()
+        await asyncio.sleep(0)
+
+    async def _keep_the_date_header(self) -> None:
+        while True:
+            await asyncio.sleep(1)
+            await self.on_tick(0)

@@ -1,0 +1,76 @@
+"""A time as people write it in a filter. It is UTC unless it says otherwise."""
+
+import re
+from datetime import UTC, datetime, time, timedelta, tzinfo
+from decimal import Decimal
+from email.utils import parsedate_to_datetime
+from zoneinfo import ZoneInfo
+
+from fixengine.core.times import from_datetime
+
+_MAX_LENGTH = 80
+_YEARS = range(1970, 2200)
+_DAYS = {"today": 0, "yesterday": -1, "tomorrow": 1}
+_SECONDS_IN = {"s": 1, "m": 60, "h": 3_600, "d": 86_400, "w": 604_800}
+_AGO = re.compile(
+    r"-?(\d{1,9}(?:\.\d{1,6})?) ?(s|secs?|seconds?|m|mins?|minutes?|h|hrs?|hours?|d|days?|w|weeks?)( ago)?"
+)
+_EPOCH = re.compile(r"\d{9,19}(\.\d{1,9})?")
+_CLOCK = r"(?P<clock>\d\d?:\d\d(?::\d\d(?:[.,]\d{1,9})?)?|(?<=t)\d\d(?:\d\d){0,2})(?: ?(?P<half>[ap])m)?"
+_DAY = r"(?P<day>today|yesterday|tomorrow|\d{4}[-/.]\d\d?[-/.]\d\d?|\d{8})"
+# In a URL, an offset's unescaped + arrives as a space.
+_ZONE = r"(?: ?(?:utc|gmt|z))?(?: ?(?P<offset>[-+ ]\d\d?(?::?\d\d)?)| (?P<zone>[a-z_]+(?:/[a-z_-]+){1,2}))?"
+_WRITTEN = re.compile(rf"{_DAY}?(?:[-t_ ]?{_CLOCK})?{_ZONE}", re.IGNORECASE | re.ASCII)
+_EXAMPLES = "2025-03-31, 2025-03-31T14:30:00+02:00, 20250331-14:30:00, 14:30, today, 15m or seconds since 1970"
+
+
+def parse_time(value: str | datetime, now: datetime | None = None) -> int:
+    """In microseconds since the epoch, or a ValueError that can follow the name of the field."""
+    try:
+        moment = value if isinstance(value, datetime) else _read(value.strip(), now or datetime.now(UTC))
+    except (ValueError, OverflowError, KeyError, OSError):
+        raise ValueError(f"{str(value)[:_MAX_LENGTH]!r} is not a time such as {_EXAMPLES}") from None
+    if moment.year not in _YEARS:
+        raise ValueError(f"the year {moment.year} is not from {_YEARS[0]} to {_YEARS[-1]}")
+    return from_datetime(moment if moment.tzinfo else moment.replace(tzinfo=UTC))
+
+
+def _read(text: str, now: datetime) -> datetime:
+    if not 0 < len(text) <= _MAX_LENGTH or not text.isascii():
+        raise ValueError
+    if text.lower() == "now":
+        return now
+    if ago := _AGO.fullmatch(text.lower()):
+        return now - timedelta(seconds=float(ago[1]) * _SECONDS_IN[ago[2][0]])
+    if _EPOCH.fullmatch(text) or text == "0":
+        count = Decimal(text)
+        while count >= 10**11:  # milliseconds, microseconds or nanoseconds
+            count /= 1_000
+        return datetime(1970, 1, 1, tzinfo=UTC) + timedelta(microseconds=int(count * 1_000_000))
+    written = _WRITTEN.fullmatch(text)
+    if written is None or not (written["day"] or written["clock"]):
+        return parsedate_to_datetime(text)
+    zone, day = _zone(written["zone"], written["offset"]), (written["day"] or "today").lower()
+    if day in _DAYS:
+        date = now.astimezone(zone).date() + timedelta(_DAYS[day])
+    else:
+        year, month, of_month = map(int, re.split(r"\D", day) if not day.isdigit() else (day[:4], day[4:6], day[6:]))
+        date = datetime(year, month, of_month, tzinfo=zone).date()
+    return datetime.combine(date, _clock(written["clock"] or "00:00", (written["half"] or "").lower()), zone)
+
+
+def _clock(text: str, half: str) -> time:
+    clock = time.fromisoformat(f"0{text}" if text[1] == ":" else text)
+    if half and not 1 <= clock.hour <= 12:
+        raise ValueError
+    return clock.replace(hour=clock.hour % 12 + 12 * (half == "p")) if half else clock
+
+
+def _zone(name: str | None, offset: str | None) -> tzinfo:
+    if name is not None:
+        return ZoneInfo(name)
+    if offset is None:
+        return UTC
+    digits = offset[1:].replace(":", "")
+    hours_and_minutes = digits.zfill(2) + "00" if len(digits) <= 2 else digits.zfill(4)
+    return time.fromisoformat(f"00:00{'-' if offset[0] == '-' else '+'}{hours_and_minutes}").tzinfo or UTC
