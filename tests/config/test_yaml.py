@@ -121,11 +121,19 @@ def test_it_loads_as_people_save_it(load, saved):
         ("17:00", "5pm", "3: trading.day_end: '5pm' is not a time of day"),
         ("America/New_York", "Mars", "3: trading.time_zone: 'Mars' is not a time zone"),
         ("tresso.cfg", "other.cfg", "7: venues.tresso.fix_settings: there is no file"),
+        ("tresso.cfg", "x" * 300, "7: venues.tresso.fix_settings: the file cannot be read: File name too long"),
+        ("dir: var", "dir: ~no-such-user/var", "1: data_dir: ~no-such-user is no user's home"),
+        ("dir: var", 'dir: "a\\0"', "1: data_dir: a path cannot hold a control character"),
+        (
+            "dir: var",
+            "dir: var\ndatabase: postgresql://me:hunter2@x@host/db",
+            "2: database: expected postgresql+psycopg",
+        ),
         ("    tick", "\ttick", "13: YAML allows no tab here"),
         (YAML, "", "1: the file is empty"),
         (YAML, "words", "1: expected keys and values"),
     ],
-    ids=range(25),
+    ids=range(29),
 )
 def test_a_mistake_gives_the_file_the_line_and_the_cause(load, tmp_path, old, new, error):
     with pytest.raises(FileError) as caught:
