@@ -1,5 +1,6 @@
 """Prometheus metrics. The engine's thread only adds to plain counts, and all else is done when they are scraped."""
 
+import math
 from bisect import bisect_left
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -104,8 +105,10 @@ def _levels(run: Run) -> list[Metric]:
     accounts = state.ledger.accounts
     orders = [([name], len(accounts[name].exposures) if name in accounts else 0) for name in state.rules.clients]
     breaks = sum(known.resolved_at is None for known in state.breaks.values())
+    # An adapter marks a lost feed with an empty book.
     ages = [
-        (key, (state.now - at) / SECOND) for key, (book, at) in state.markets.books.items() if book.bids or book.asks
+        (key, (state.now - arrived_at) / SECOND if book.bids or book.asks else math.inf)
+        for key, (book, arrived_at) in state.markets.books.items()
     ]
     return [
         _gauge("session_up", "1 if logged on.", ("kind", "name"), [((s.kind, s.name), s.up) for s in links]),
@@ -118,7 +121,7 @@ def _levels(run: Run) -> list[Metric]:
         ),
         _gauge("open_breaks", "Breaks that wait for an operator.", (), [((), breaks)]),
         _gauge("kills", "Kills in force.", (), [((), len(state.halts))]),
-        _gauge("book_age_seconds", "Age of each book that is not empty.", ("venue", "symbol"), ages),
+        _gauge("book_age_seconds", "Age of each book; +Inf if it is empty.", ("venue", "symbol"), ages),
     ]
 
 

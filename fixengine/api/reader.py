@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from copy import copy
 from typing import TypeVar, Unpack
 
+from msgspec.structs import replace
 from sqlalchemy import Engine
 
 from fixengine import schema
@@ -182,10 +183,12 @@ class StoreReader(Reads):
         with self._snapshot() as store:
             if (name := self._client(store, client)) is None:
                 raise invalid("name the client")
-            orders, positions, cursor = store.tracked_orders(name), store.positions(name), store.last_fill_id(name)
-        open_orders = [shapes.order(order) for order in orders if order.is_open]
-        balances = figures.balances(self._state_from(Recovered(orders=orders, positions=positions)), name)
-        return schema.Account(name, open_orders, balances, [shapes.position(p) for p in positions], str(cursor))
+            stored, cursor = store.what_is_open(name), store.last_fill_id(name)
+        open_orders = [shapes.order(order) for order in stored.orders if order.is_open]
+        positions = [shapes.position(position) for position in stored.positions]
+        return schema.Account(
+            name, open_orders, figures.balances(self._state_from(stored), name), positions, str(cursor)
+        )
 
     def balances(self, client: str | None = None) -> list[schema.Balance]:
         return figures.balances(self._stored_state(), self.client_filter(client))
@@ -200,9 +203,8 @@ class StoreReader(Reads):
         return figures.instruments(self._state_from(Recovered()))
 
     def sessions(self) -> list[schema.Session]:
-        with self._engine() as engine:
-            recovered, records = queries.what_is_open(engine, self._database.name, time.time_ns() // 1_000)
-        state = self._state_from(recovered)
+        with self._snapshot() as store:
+            state, records = self._state_from(store.what_is_open(self.trader)), store.desk_sessions()
         state.unanswered = {id_: each for id_, each in state.placements.items() if each.state in UNANSWERED}
         sessions = figures.venue_sessions(state, self.trader)
         for session in sessions:
@@ -244,29 +246,24 @@ class StoreReader(Reads):
         return [shapes.event(event, amended) for event in seen]
 
     def _stored_state(self) -> State:
-        with self._engine() as engine:
-            return self._state_from(queries.what_is_open(engine, self._database.name, time.time_ns() // 1_000)[0])
+        with self._snapshot() as store:
+            return self._state_from(store.what_is_open(self.trader))
 
-    def _state_from(self, recovered: Recovered) -> State:
+    def _state_from(self, stored: Recovered) -> State:
         """The core's own sums. The orders are recalled, so that it decides nothing about them as at start-up."""
-        orders, recovered.orders = recovered.orders, []
-        router = Router(self._rules, recovered, time.time_ns() // 1_000)
-        router.recall(orders)
+        router = Router(self._rules, replace(stored, orders=[]), time.time_ns() // 1_000)
+        router.recall(stored.orders)
         return router.state
 
     @contextmanager
-    def _engine(self) -> Iterator[Engine]:
+    def _snapshot(self) -> Iterator[Queries]:
         try:
             if not self._opened:
                 self._opened.append(self._database.reader())
-            yield self._opened[0]
+            with queries.snapshot(self._opened[0], self._database.name) as store:
+                yield store
         except (StoreFault, StoreRefused) as error:
             raise ApiError(503, "unavailable", str(error)) from error
-
-    @contextmanager
-    def _snapshot(self) -> Iterator[Queries]:
-        with self._engine() as engine, queries.snapshot(engine, self._database.name) as store:
-            yield store
 
 
 def _database_of(config: Config) -> Database | PostgresDatabase:

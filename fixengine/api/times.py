@@ -21,6 +21,8 @@ _DAY = r"(?P<day>today|yesterday|tomorrow|\d{4}[-/.]\d\d?[-/.]\d\d?|\d{8})"
 # In a URL, an offset's unescaped + arrives as a space.
 _ZONE = r"(?: ?(?:utc|gmt|z))?(?: ?(?P<offset>[-+ ]\d\d?(?::?\d\d)?)| (?P<zone>[a-z_]+(?:/[a-z_-]+){1,2}))?"
 _WRITTEN = re.compile(rf"{_DAY}?(?:[-t_ ]?{_CLOCK})?{_ZONE}", re.IGNORECASE | re.ASCII)
+# The library would take any word after the time, such as CEST or PM, for UTC.
+_AS_IN_MAIL = re.compile(r"(\w{3}, )?\d\d? \w{3} \d{4} \d\d:\d\d(:\d\d)?( GMT| UTC| [-+]\d{4})?")
 _EXAMPLES = "2025-03-31, 2025-03-31T14:30:00+02:00, 20250331-14:30:00, 14:30, today, 15m or seconds since 1970"
 
 
@@ -47,9 +49,13 @@ def _read(text: str, now: datetime) -> datetime:
         while count >= 10**11:  # milliseconds, microseconds or nanoseconds
             count /= 1_000
         return datetime(1970, 1, 1, tzinfo=UTC) + timedelta(microseconds=int(count * 1_000_000))
+    if _AS_IN_MAIL.fullmatch(text):
+        return parsedate_to_datetime(text)
     written = _WRITTEN.fullmatch(text)
     if written is None or not (written["day"] or written["clock"]):
-        return parsedate_to_datetime(text)
+        raise ValueError
+    if written["offset"] and not written["clock"]:  # 2025-03-31 14 may mean the hour
+        raise ValueError
     zone, day = _zone(written["zone"], written["offset"]), (written["day"] or "today").lower()
     if day in _DAYS:
         date = now.astimezone(zone).date() + timedelta(_DAYS[day])

@@ -9,10 +9,11 @@ from contextlib import contextmanager
 from itertools import islice
 from typing import Any, NamedTuple
 
+from msgspec.json import decode
 from sqlalchemy import ColumnElement, Connection, Engine, Select, exists, func, or_, select, true
 
 from fixengine.core.breaks import Break
-from fixengine.core.changes import Recovered
+from fixengine.core.changes import Halt, Recovered
 from fixengine.core.events import AnyEvent, Execution
 from fixengine.core.ledger import Position
 from fixengine.core.orders import Fill, Order, Status
@@ -20,8 +21,7 @@ from fixengine.store import records
 from fixengine.store.batch import SessionRecord
 from fixengine.store.errors import translated
 from fixengine.store.records import MAX_ID, chunks, to_json
-from fixengine.store.tables import breaks, fills, journal, order_names, orders, placements, positions
-from fixengine.store.writer import Store
+from fixengine.store.tables import breaks, fills, fix_sessions, journal, order_names, orders, placements, positions
 
 _CLOSED = frozenset({Status.FILLED, Status.CANCELED, Status.REJECTED, Status.EXPIRED})
 _USUAL_ENDS = frozenset({Status.FILLED, Status.CANCELED})
@@ -48,13 +48,6 @@ def snapshot(engine: Engine, name: str) -> Iterator["Queries"]:
         if connection.dialect.name == "sqlite":
             connection.exec_driver_sql("BEGIN")  # the driver would not begin one for reads
         yield Queries(connection)
-
-
-def what_is_open(engine: Engine, name: str, now: int) -> tuple[Recovered, dict[str, SessionRecord]]:
-    """What an engine would start from."""
-    with translated(name), engine.connect() as connection:
-        store = Store(connection, name)
-        return store.recover(now), store.sessions()
 
 
 class Queries:
@@ -114,10 +107,18 @@ class Queries:
         statement = statement.where(*_equal(column("client"), client), *_equal(column("instrument"), instrument))
         return list(self._connection.scalars(window.over(statement, key)))
 
-    def tracked_orders(self, client: str) -> list[Order]:
-        """Those that are open, or may still have something at a venue."""
-        mine = select(orders.c.id).where(orders.c.tracked == true(), _unindexed(orders.c.client) == client)
-        return self.orders(self._connection.scalars(mine.order_by(orders.c.id)).all())
+    def what_is_open(self, client: str | None) -> Recovered:
+        """The kills, the positions, and the orders that are open or may still have something at a venue."""
+        tracked = select(orders.c.id).where(orders.c.tracked == true(), *_equal(_unindexed(orders.c.client), client))
+        return Recovered(
+            orders=self.orders(self._connection.scalars(tracked.order_by(orders.c.id)).all()),
+            positions=self.positions(client),
+            halts=records.load_fact(self._connection, "halts", list[Halt], []),
+        )
+
+    def desk_sessions(self) -> dict[str, SessionRecord]:
+        rows = self._connection.execute(select(fix_sessions.c.client, fix_sessions.c.data))
+        return {client: decode(data, type=SessionRecord) for client, data in rows}
 
     def has_history(self, kind: str, name: str) -> bool:
         """Whether any order has had this client, instrument or venue."""

@@ -4,7 +4,9 @@ from decimal import Decimal
 import pytest
 
 from fixengine.client import ApiError
+from fixengine.core.commands import PlaceOrder
 from fixengine.core.market import Book
+from fixengine.core.orders import Side, Terms
 from tests.support.simulators import eventually
 
 
@@ -31,6 +33,13 @@ def working(api, venue, /, cl_ord_id="A", quantity="10", price="100", side="buy"
     order = api.place("BTC/USD", side, quantity, price, cl_ord_id=cl_ord_id, **options)
     placement = venue.accept()
     return becomes(api, order, status="new"), placement
+
+
+def place_many(engine, count, client="desk2"):
+    """They are refused, so the venue has nothing to read."""
+    commands = [PlaceOrder(client, str(n), "BTC/USD", Terms(Side.BUY, Decimal(0), Decimal(1))) for n in range(count)]
+    engine.service.inspect(lambda run: [run.engine.submit(command) for command in commands[:-1]])
+    engine.submit(commands[-1])
 
 
 def publish(engine, *data):
