@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from fixengine.cli import check, decode, init, run, sim
+from fixengine.cli import breaks, check, decode, demo, init, killing, reading, run, sim, stores, token, trading
 from fixengine.cli.failures import explained
 
 
@@ -33,7 +33,7 @@ def _print_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback(epilog="Exit codes: 0 for success, 1 for not found or refused, 2 for bad usage or configuration.")
+@app.callback(epilog="Exit codes: 0 success, 1 not found or refused, 2 bad usage or configuration.")
 def _fixengine(
     _version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
 ) -> None:
@@ -45,5 +45,7 @@ def _add(panel: str, *commands: Callable[..., None]) -> None:
         app.command(rich_help_panel=panel)(command)
 
 
-_add("Set up and run", init.init, check.check, run.run, sim.sim)
-_add("Tools", decode.decode)
+_add("Set up and run", demo.demo, init.init, check.check, run.run, sim.sim)
+_add("Look", reading.status, reading.orders, reading.fills, reading.positions, reading.sessions, breaks.breaks)
+_add("Act", trading.send, trading.cancel, killing.kill, killing.resume)
+_add("Tools", token.token, decode.decode, stores.backup, stores.copy_store)

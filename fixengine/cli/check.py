@@ -9,10 +9,12 @@ from typer import Exit, Option
 
 from fixengine.cli.failures import REFUSED
 from fixengine.cli.options import ConfigFile, Json, config_path, load
+from fixengine.cli.stores import database_of
 
 if TYPE_CHECKING:
     from fixengine.config import Config
     from fixengine.store.database import Database
+    from fixengine.store.postgres import PostgresDatabase
     from fixengine.venues.interface import Finding
 
 VENUE_TIMEOUT_SECONDS = 60
@@ -23,8 +25,9 @@ def check(
     connect: Annotated[bool, Option("--connect", help="Also log on to each venue. Nothing is placed.")] = False,
     as_json: Json = False,
 ) -> None:
-    """Check the configuration, and every page of the store."""
-    from fixengine.cli.terminal import print_json, print_labelled, styled
+    """Check the configuration and the store."""
+    from fixengine.cli.exports import write_json_list
+    from fixengine.cli.terminal import print_labelled, styled
 
     results = []
     config = load(config_file)
@@ -35,7 +38,7 @@ def check(
             verdict = styled("ok    ", "green") if finding.ok else styled("FAILED", "bold red")
             print_labelled(verdict + f"  {subject:<{width}}  ", finding.text)
     if as_json:
-        print_json(results)
+        write_json_list(results)
     if not all(result["ok"] for result in results):
         raise Exit(REFUSED)
 
@@ -44,47 +47,55 @@ def _findings(config: "Config", path: Path, connect: bool) -> Iterator[tuple[str
     import asyncio
 
     from fixengine.cli.terminal import counted, working
-    from fixengine.store.database import Database
-    from fixengine.store.errors import StoreRefused
+    from fixengine.store.errors import StoreFault, StoreRefused
     from fixengine.venues.interface import Finding
 
     sizes = {"venue": len(config.venues), "instrument": len(config.instruments), "client": len(config.clients)}
     yield "configuration", Finding(True, f"{path}: {', '.join(counted(size, noun) for noun, size in sizes.items())}")
-    database = Database(config.data_dir)
+    database = database_of(config)
     with working("Reading the store"):
         store = _verified(database)
     yield "store", store
     if not connect:
         return
     with ExitStack() as held:
-        if database.path.exists():
-            try:
-                database.lock()
-            except StoreRefused as error:
-                advice = "A second logon could end its sessions, so none was tried: see `fixengine sessions`"
-                yield "venues", Finding(False, f"{error}. {advice}")
-                return
-            held.callback(database.unlock)
+        try:
+            _keep_engines_away(database, held)
+        except (StoreFault, StoreRefused) as error:
+            advice = "No logon was tried, as it could end a running engine's sessions: see `fixengine sessions`"
+            yield "venues", Finding(False, f"{error}. {advice}")
+            return
         for name in config.venues:
             with working(f"Logging on to {name}"):
                 findings = asyncio.run(_visit(config, name, _saved(database, name)))
             yield from ((name, finding) for finding in findings)
 
 
-def _verified(database: "Database") -> "Finding":
+def _keep_engines_away(database: "Database | PostgresDatabase", held: ExitStack) -> None:
+    from fixengine.store.database import Database
+
+    if not isinstance(database, Database):
+        held.enter_context(database.connect_alone())
+    elif database.path.exists():
+        database.lock()
+        held.callback(database.unlock)
+
+
+def _verified(database: "Database | PostgresDatabase") -> "Finding":
+    from fixengine.store.database import Database
     from fixengine.store.errors import StoreFault, StoreRefused
     from fixengine.venues.interface import Finding
 
-    if not database.path.exists():
+    if isinstance(database, Database) and not database.path.exists():
         return Finding(True, f"there is none yet; `fixengine run` will create {database.name}")
     try:
         database.verify()
     except (StoreFault, StoreRefused) as error:
         return Finding(False, str(error))
-    return Finding(True, f"{database.name} is sound")
+    return Finding(True, f"{database.name} {'is sound' if isinstance(database, Database) else 'can be reached'}")
 
 
-def _saved(database: "Database", venue: str) -> str:
+def _saved(database: "Database | PostgresDatabase", venue: str) -> str:
     """What the adapter remembers, so that a check does not spend a rate limit that the engine has used up."""
     from fixengine.store.errors import StoreFault, StoreRefused, translated
     from fixengine.store.records import load_fact

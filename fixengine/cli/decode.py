@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 
 def decode(
-    file: Annotated[Path | None, Argument(metavar="[FILE]", help="A log or a paste. By default, stdin.")] = None,
+    file: Annotated[Path | None, Argument(metavar="FILE", help="A log or a paste. By default, stdin.")] = None,
     as_json: Json = False,
     _config_file: Annotated[Path | None, Option("--config", "-c", hidden=True)] = None,  # as every command takes it
 ) -> None:

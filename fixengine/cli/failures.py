@@ -12,6 +12,8 @@ from fixengine.textfile import FileError
 REFUSED = 1  # or not found
 BAD_USAGE = 2  # or a bad configuration
 
+_MALFORMED_REQUEST = (400, 413, 414, 422)
+
 
 class Failure(Exception):
     def __init__(self, text: str, exit_code: int = REFUSED) -> None:
@@ -24,6 +26,16 @@ def tell(text: str) -> None:
     from fixengine.logs import printable
 
     print(printable(text), file=sys.stderr, flush=True)
+
+
+def confirm(question: str) -> None:
+    """Returns only on a yes."""
+    print(f"{question} [y/N] ", end="", file=sys.stderr, flush=True)
+    answer = sys.stdin.readline()
+    if not (sys.stdin.isatty() and answer.endswith("\n")):
+        print(file=sys.stderr)
+    if answer.strip().lower() not in ("y", "yes"):
+        raise Failure("nothing was done. With --yes it does not ask")
 
 
 @contextmanager
@@ -47,6 +59,11 @@ def _as_failure(error: Exception) -> Failure:
         return Failure(str(error), BAD_USAGE)
     if isinstance(error, OSError) and error.strerror:
         return Failure(f"{error.filename}: {error.strerror}" if error.filename else error.strerror)
+
+    from fixengine.schema import ApiError
+
+    if isinstance(error, ApiError):
+        return Failure(str(error), BAD_USAGE if error.status in _MALFORMED_REQUEST else REFUSED)
 
     from fixengine.fix.message_log import mask
     from fixengine.store.errors import StoreFault, StoreRefused

@@ -5,7 +5,7 @@ import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Option
+from typer import Argument, Option
 
 from fixengine.cli.failures import BAD_USAGE, Failure
 
@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 CONFIG_VARIABLE = "FIXENGINE_CONFIG"
 TOKEN_VARIABLE = "FIXENGINE_TOKEN"
 DEFAULT_CONFIG = Path("fixengine.yaml")
+TABLE_ROWS = 50
+MOST_ROWS = 10**9
 
 ConfigFile = Annotated[
     Path | None,
@@ -26,6 +28,15 @@ Url = Annotated[
 As = Annotated[str | None, Option("--as", metavar="NAME", help="Act as this client, and not as the first operator.")]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 Csv = Annotated[bool, Option("--csv", help="Print CSV.")]
+Limit = Annotated[
+    int | None,
+    Option(
+        "--limit", "-n", metavar="N", min=1, max=MOST_ROWS, help=f"By default {TABLE_ROWS} in a table, and else all."
+    ),
+]
+Yes = Annotated[bool, Option("--yes", "-y", help="Do not ask first.")]
+Reason = Annotated[str, Option("--reason", metavar="TEXT", show_default=False, help="Why, for the journal.")]
+AnyId = Annotated[str, Argument(metavar="CL_ORD_ID", help="Any ClOrdID that it has had, our id, or a venue's id.")]
 OfClient = Annotated[str | None, Option("--client", metavar="NAME", help="Only this client's.")]
 
 

@@ -17,10 +17,11 @@ STOP_DEADLINE_SECONDS = 4.5
 
 def run(config_file: ConfigFile = None) -> None:
     """Run the engine. SIGTERM or Ctrl-C logs out of every session and stops it."""
-    on_stop_signal(lambda: os._exit(0))  # nothing is open yet
+    on_stop_signal(lambda: os._exit(0))  # no session is open yet
     os.umask(0o077)
     config = load(config_file)
 
+    from fixengine.api.server import serving
     from fixengine.logs import log_to_stderr
     from fixengine.run import CannotListen
     from fixengine.service import Service
@@ -37,7 +38,8 @@ def run(config_file: ConfigFile = None) -> None:
     with suppress(StoreFault):
         service.database.lock()
     try:
-        run_loop(_serve(service))
+        with serving(service):
+            run_loop(_serve(service))
     except CannotListen as error:
         raise Failure(str(error)) from None
     finally:

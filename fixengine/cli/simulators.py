@@ -23,7 +23,7 @@ _OTHER_DOLLAR_PRICE = "100"
 _DOLLARS_PER_LEVEL = 50_000
 _LEVELS = 20
 _LOWEST_MID_IN_TICKS = 100
-_WANDER_SECONDS = 0.5
+WANDER_SECONDS = 0.5
 
 
 def simulator_for(config: Config, name: str, *, lively: bool = True) -> sim.Simulator | None:
@@ -133,7 +133,7 @@ def _market(config: Config, name: str, venue: str, lively: bool) -> sim.Market:
         level_gap=gap,
         level_size=size,
         levels=_LEVELS,
-        wander_interval_s=_WANDER_SECONDS if lively else None,
+        wander_interval_s=WANDER_SECONDS if lively else None,
         seed=rank * len(config.instruments) + list(config.instruments).index(name),
     )
     return sim.Market(listing.symbol, base, quote, maker, tick, step, min_quantity=listing.min_quantity)

@@ -14,7 +14,6 @@ from datetime import datetime
 from decimal import Decimal
 from typing import Generic, TypeVar
 
-import msgspec
 from rich.console import Console
 from rich.text import Text
 
@@ -40,7 +39,7 @@ class Column(Generic[Row]):
     value: Callable[[Row], object]
     amount: bool = False  # aligned right
     prose: bool = False  # it may wrap; only the last column can
-    spare: int = 0  # when room is short, the highest goes first, and 0 never
+    spare: int = 0  # when room is short, the highest go first, and 0 never
 
 
 def text_of(value: object) -> str:
@@ -87,7 +86,8 @@ def print_fields(fields: Sequence[tuple[str, object]], indent: str = "") -> None
     _print(lines)
 
 
-def print_table(columns: Sequence[Column[Row]], rows: Sequence[Row], indent: str = "") -> None:
+def print_table(columns: Sequence[Column[Row]], rows: Sequence[Row], indent: str = "") -> list[str]:
+    """Returns the titles of the columns that there was no room for."""
     cells = {column: [styled(column.title, "bold"), *(styled(column.value(r)) for r in rows)] for column in columns}
     widths = {column: max(cell.cell_len for cell in texts) for column, texts in cells.items()}
     # A column that is blank all the way down says nothing.
@@ -98,26 +98,22 @@ def print_table(columns: Sequence[Column[Row]], rows: Sequence[Row], indent: str
         needed = sum(min(widths[column], _NARROWEST_PROSE) if column.prose else widths[column] for column in shown)
         return room is None or len(indent) + needed + len(_GAP) * (len(shown) - 1) <= room
 
-    while not fits() and (least_needed := max(shown, key=lambda column: column.spare)).spare:
-        shown.remove(least_needed)
+    left_out = []
+    while not fits() and (rank := max(column.spare for column in shown)):
+        left_out += [column.title for column in shown if column.spare == rank]
+        shown = [column for column in shown if column.spare != rank]
     if not fits():
         for number in range(1, len(rows) + 1):
             _print([Text()] if number > 1 else [])
             print_fields([(c.title, texts[number] if texts[number] else None) for c, texts in cells.items()], indent)
-        return
+        return []
     lines = []
     for number in range(len(rows) + 1):
         *first, last = (_padded(cells[column][number], widths[column], right=column.amount) for column in shown)
         start = Text(indent) + Text(_GAP).join([*first, Text()])
         lines += _hanging(start, cells[shown[-1]][number]) if shown[-1].prose else [start + last]
     _print(lines)
-
-
-def print_json(value: object) -> None:
-    import json
-
-    # The standard library escapes all that is not ASCII, so also what a terminal would obey.
-    print(json.dumps(msgspec.to_builtins(value), indent=2))
+    return left_out
 
 
 @contextmanager

@@ -1,0 +1,149 @@
+"""`fixengine send` and `fixengine cancel`."""
+
+import os
+import time
+from datetime import datetime
+from decimal import Decimal
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Exit, Option
+
+from fixengine.cli.failures import BAD_USAGE, REFUSED, Failure, tell
+from fixengine.cli.options import AnyId, As, ConfigFile, Json, OfClient, Url
+
+if TYPE_CHECKING:
+    from fixengine.schema import Order
+
+_POLL_SECONDS = 0.05
+
+Wait = Annotated[int, Option("--wait", metavar="SECONDS", min=0, max=30, help="How long to wait for the venue.")]
+
+
+def send(
+    side: Annotated[str, Argument(metavar="SIDE", help="buy or sell.")],
+    quantity: Annotated[str, Argument(metavar="QUANTITY", help="In the base asset.")],
+    instrument: Annotated[str, Argument(metavar="INSTRUMENT", help="Such as BTC/USD.")],
+    price: Annotated[str | None, Argument(metavar="PRICE", help="The limit price.")] = None,
+    market: Annotated[bool, Option("--market", help="No limit price: trade at the market.")] = False,
+    stop: Annotated[str | None, Option(metavar="PRICE", help="Hold it until the market reaches this.")] = None,
+    oco: Annotated[bool, Option("--oco", help="Work PRICE and --stop at once: one cancels the other.")] = False,
+    tif: Annotated[str | None, Option(metavar="NAME", help="Time in force: gtc (default), ioc, day or gtd.")] = None,
+    expire: Annotated[str | None, Option(metavar="TIME", help="Good until then, as in 2030-01-31 17:00.")] = None,
+    venue: Annotated[str | None, Option(metavar="NAME", help="Only this venue, whatever the routing.")] = None,
+    reduce_only: Annotated[bool, Option("--reduce-only", help="It may only shrink the position.")] = False,
+    cl_ord_id: Annotated[
+        str | None, Option("--id", metavar="CL_ORD_ID", help="With one of your own, sending again places nothing.")
+    ] = None,
+    client: Annotated[str | None, Option(metavar="NAME", help="For whom an operator sends it.")] = None,
+    wait_seconds: Wait = 5,
+    as_json: Json = False,
+    config_file: ConfigFile = None,
+    url: Url = None,
+    as_client: As = None,
+) -> None:
+    """Send an order, as in: send buy 0.5 BTC/USD 50000"""
+    from fixengine.cli.access import Access
+    from fixengine.client import ApiError, NewOrderOptions
+    from fixengine.schema import Side, Status, TimeInForce
+
+    if side.lower() not in list(Side):
+        raise Failure(f"the side is buy or sell, not {side!r}", BAD_USAGE)
+    if tif is not None and tif.lower() not in list(TimeInForce):
+        raise Failure(f"--tif is gtc, ioc, day or gtd, not {tif!r}", BAD_USAGE)
+    amounts = _amount("QUANTITY", quantity), None if price is None else _amount("PRICE", price)
+    options = NewOrderOptions(
+        type=_order_type(has_price=price is not None, market=market, has_stop=stop is not None, oco=oco),
+        stop_price=None if stop is None else _amount("--stop", stop),
+        time_in_force=tif.lower() if tif else TimeInForce.GTD if expire else TimeInForce.GTC,
+        expire_at=None if expire is None else _moment(expire),
+        venue=venue,
+        reduce_only=reduce_only,
+        client=client,
+    )
+    ends_at_once = options["time_in_force"] == TimeInForce.IOC or (market and stop is None)
+    name = os.urandom(5).hex() if cl_ord_id is None else cl_ord_id
+    with Access(config_file, url, as_client).engine() as engine:
+        deadline = time.monotonic() + wait_seconds
+        try:
+            order = engine.place(
+                instrument, side.lower(), *amounts, cl_ord_id=name, wait_seconds=wait_seconds, **options
+            )
+        except KeyboardInterrupt:
+            tell(f"Interrupted, but the order may have been placed. Its ClOrdID is {name}.")
+            raise
+        try:
+            while ends_at_once and order.is_open and time.monotonic() < deadline:
+                time.sleep(_POLL_SECONDS)
+                order = engine.order(order.order_id)
+        except ApiError as error:  # the order stands, so this must not look like a failure to send it
+            tell(f"The order was taken, but cannot be followed: {error}")
+        finally:
+            _show(order, as_json)
+    if order.status is Status.REJECTED:
+        raise Exit(REFUSED)
+    if order.status is Status.PENDING_NEW and wait_seconds:
+        tell("No venue has answered yet. The order stands: do not send it again under another ClOrdID.")
+
+
+def cancel(
+    any_id: AnyId,
+    client: OfClient = None,
+    wait_seconds: Wait = 10,
+    as_json: Json = False,
+    config_file: ConfigFile = None,
+    url: Url = None,
+    as_client: As = None,
+) -> None:
+    """Cancel an order, and wait for the venue to confirm it."""
+    from fixengine.cli.access import Access, find_order
+    from fixengine.schema import Status
+
+    with Access(config_file, url, as_client).engine() as engine:
+        order = find_order(engine, any_id, client)
+        if order.status is not Status.CANCELED:
+            order = engine.cancel(order.order_id, wait_seconds=wait_seconds)
+    _show(order, as_json)
+    if order.status is Status.PENDING_CANCEL:
+        if wait_seconds:
+            raise Failure("the venue has not confirmed it yet. The cancel is stored, and is sent until it does")
+    elif order.status is not Status.CANCELED:
+        raise Failure(f"the order was not cancelled: it is {order.status}")
+
+
+def _order_type(*, has_price: bool, market: bool, has_stop: bool, oco: bool) -> str:
+    from fixengine.schema import OrderType
+
+    # A forgotten price must not turn into a market order.
+    if has_price == market:
+        raise Failure("give either a PRICE or --market", BAD_USAGE)
+    if oco and not (has_price and has_stop):
+        raise Failure("--oco needs a PRICE and --stop", BAD_USAGE)
+    if has_stop:
+        return OrderType.OCO if oco else OrderType.STOP if market else OrderType.STOP_LIMIT
+    return OrderType.MARKET if market else OrderType.LIMIT
+
+
+def _amount(name: str, text: str) -> Decimal:
+    from fixengine.core.amounts import parse_amount
+
+    try:
+        return parse_amount(text)
+    except ValueError as error:
+        raise Failure(f"{name}: {error}", BAD_USAGE) from None
+
+
+def _moment(text: str) -> datetime:
+    from fixengine.api.times import parse_time
+    from fixengine.core.times import to_datetime
+
+    try:
+        return to_datetime(parse_time(text))
+    except ValueError as error:
+        raise Failure(f"--expire: {error}", BAD_USAGE) from None
+
+
+def _show(order: "Order", as_json: bool) -> None:
+    from fixengine.cli.exports import write_json
+    from fixengine.cli.views import print_order
+
+    (write_json if as_json else print_order)(order)
