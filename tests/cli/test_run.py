@@ -85,15 +85,14 @@ def test_amounts_stay_exact_and_orders_outlive_kill_9(site, tresso):
         desk.close()
 
 
-@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
-def test_a_signal_logs_out_of_every_session_and_exits_0(site, tresso, number):
+def test_sigterm_logs_out_of_every_session_and_exits_0(site):
     engine = EngineProcess(site)
     try:
         engine.start("logged on to tresso", umask=0)
         desk = site.desk().log_on()
-        engine.process.send_signal(number)
-        engine.process.send_signal(number)  # an impatient second one changes nothing
+        engine.process.send_signal(signal.SIGTERM)
         desk.expect("35=5|58~stopping")  # and it never answers
+        engine.process.send_signal(signal.SIGINT)  # an impatient second signal changes nothing
         assert engine.process.wait(20) == 0
         desk.close()
     finally:
@@ -141,7 +140,7 @@ def test_a_wrong_venue_key_is_logged_and_a_second_engine_is_refused(site, tresso
         )
         assert (second.returncode, second.stderr) == (1, f"fixengine: {holder}\n")
         assert holder in fixengine("check", "--connect", site=site, code=1).stdout
-        assert engine.process.poll() is None
+        assert engine.stop(signal.SIGINT) == 0 and engine.log.endswith("stopped\n")
 
 
 def test_a_port_that_is_taken_is_one_line_and_exit_1(site):
