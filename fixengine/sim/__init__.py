@@ -39,6 +39,7 @@ Tresso's order stream and at Moonbase, drop "update" too, or pass `cut=True`.
     tresso.bust(id, fill.fill_id); tresso.correct(id, fill.fill_id, quantity, price)
     tresso.set_account_status("RESTRICTED"); tresso.is_logged_on(); tresso.logon_count(); tresso.logon_refusals()
     tresso.reject_next_fix("place", "business"); tresso.send_fix("8", {11: "X"}); tresso.log_out("closing")
+    tresso.send_raw(b"8=FIX.4.2", to="fix")
     tresso.fail_next_rest("place", code=0x05005A); tresso.fail_next_rest("cancel", http_status=502, acted=False)
     tresso.ban(); tresso.lift_ban(); tresso.rest_error_count(); tresso.stream_count(); tresso.send_raw("{")
     tresso.set_book_feed("silent"); tresso.book_subscriptions(); tresso.send_raw("{", to="books")

@@ -6,12 +6,16 @@ import re
 from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import suppress
 from decimal import Decimal
+from email.utils import formatdate
+from http import HTTPStatus
 from ssl import SSLContext
 
 import msgspec
 import uvicorn
 from starlette.applications import Starlette
+from starlette.responses import Response
 from starlette.routing import BaseRoute
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from starlette.websockets import WebSocket, WebSocketDisconnect
 from uvicorn.server import ServerState
 
@@ -25,6 +29,7 @@ MAX_UNREAD_FRAMES = 100_000
 
 # Longer than any client keeps an idle connection, so that we never close one just as it is reused.
 _KEEP_ALIVE_S = 300
+_HEADS = ("http.response.start", "websocket.accept", "websocket.http.response.start")
 _CREDENTIAL = re.compile(r"\b(signature|key)=[^&\s\"]+")
 _DECODER = msgspec.json.Decoder(float_hook=Decimal)
 
@@ -46,6 +51,26 @@ def _mask_credentials(record: logging.LogRecord) -> bool:
     if isinstance(record.args, tuple):
         record.args = tuple(_CREDENTIAL.sub(r"\1=***", arg) if isinstance(arg, str) else arg for arg in record.args)
     return True
+
+
+def _dated(app: ASGIApp, now_s: Callable[[], float]) -> ASGIApp:
+    """Replies and handshakes carry the venue's own time, which is how a client with a wrong clock finds out."""
+
+    async def dated_app(scope: Scope, receive: Receive, send: Send) -> None:
+        async def dated_send(message: Message) -> None:
+            if message["type"] in _HEADS:
+                date = b"date", formatdate(now_s(), usegmt=True).encode()
+                message = {**message, "headers": [*message.get("headers", ()), date]}
+            await send(message)
+
+        await app(scope, receive, dated_send)
+
+    return dated_app
+
+
+async def forbid(websocket: WebSocket) -> None:
+    """Answer a handshake with 403. A plain `close` would too, but dated by this machine's clock."""
+    await websocket.send_denial_response(Response(status_code=HTTPStatus.FORBIDDEN))
 
 
 class Peer:
@@ -73,12 +98,14 @@ class Peer:
 
 
 class WebListener(Listener):
-    def __init__(self, host: str, port: int, tls: SSLContext | None, routes: Sequence[BaseRoute]) -> None:
+    def __init__(
+        self, host: str, port: int, tls: SSLContext | None, routes: Sequence[BaseRoute], now_s: Callable[[], float]
+    ) -> None:
         super().__init__(host, port, tls)
         for name in ("uvicorn.error", "uvicorn.access"):
             logging.getLogger(name).addFilter(_mask_credentials)
         self._config = uvicorn.Config(
-            Starlette(routes=routes),
+            _dated(Starlette(routes=routes), now_s),
             log_config=None,
             proxy_headers=False,
             timeout_keep_alive=_KEEP_ALIVE_S,

@@ -1,6 +1,7 @@
 """The public channels: tickers, trades, candles and order books."""
 
 import asyncio
+import time
 from abc import abstractmethod
 from collections import deque
 from collections.abc import Callable, Mapping
@@ -21,6 +22,7 @@ RECENT_TRADES = 100
 MINUTES_KEPT = 7 * 24 * 60
 
 _MINUTE_S = 60
+_SHARE_OF_THE_LOOP = 0.05
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,6 +66,7 @@ class MarketData:
         self.trade_event = settings.trade_event
         self.tapes = {symbol: Tape() for symbol in exchange.markets}
         self._news: dict[str, list[Trade]] = {}
+        self._pause_s = 0.0
         endpoint.openers.append(self._open)
         exchange.trade_listeners.append(self._on_trade)
         exchange.book_listeners.append(self._note_change)
@@ -86,18 +89,19 @@ class MarketData:
         self._news[trade.symbol].append(trade)
 
     def _note_change(self, symbol: str) -> None:
-        """Changes within one turn of the loop go out together."""
+        """Changes go out together. Comparing a deep book is slow, so it must not be done for each of many orders."""
         if not self._news:
-            asyncio.get_running_loop().call_soon(self._publish)
+            asyncio.get_running_loop().call_later(self._pause_s, self._publish)
         self._news.setdefault(symbol, [])
 
     def _publish(self) -> None:
-        news, self._news = self._news, {}
+        news, self._news, began = self._news, {}, time.thread_time()
         for channel in self._endpoint.channels():
             if isinstance(channel, _Public):
                 for symbol in channel.symbols:
                     if symbol in news:
                         channel.publish(symbol, news[symbol])
+        self._pause_s = (time.thread_time() - began) / _SHARE_OF_THE_LOOP
 
 
 class _Public(Channel):

@@ -15,7 +15,7 @@ from fixengine.sim.faults import Faults, Kind, Plan
 from fixengine.sim.moonbase.signing import signature_problem
 from fixengine.sim.moonbase.wire import Json, MoonbaseError, Parameters, invalid
 from fixengine.sim.settings import MoonbaseSettings
-from fixengine.sim.web import Peer, WebListener, read_json, write_json
+from fixengine.sim.web import Peer, WebListener, forbid, read_json, write_json
 from fixengine.sim.window import Window
 
 SOCKET_PATH = "/socket/api/websocket"
@@ -115,7 +115,8 @@ def _kind(frame: Frame) -> Kind | None:
 
 class Endpoint(WebListener):
     def __init__(self, settings: MoonbaseSettings, exchange: Exchange, faults: Faults) -> None:
-        super().__init__(settings.host, settings.port, settings.tls, [WebSocketRoute(SOCKET_PATH, self._on_socket)])
+        routes = [WebSocketRoute(SOCKET_PATH, self._on_socket)]
+        super().__init__(settings.host, settings.port, settings.tls, routes, exchange.now_s)
         self._settings, self._exchange, self._faults = settings, exchange, faults
         keys = (settings.key, *settings.other_keys)
         self._joins = {key: Window(settings.max_joins, settings.join_window_s) for key in keys}
@@ -147,7 +148,7 @@ class Endpoint(WebListener):
         problem = signature_problem(query, self._settings, self._exchange.now_s())
         if problem or serializer not in ("1", "2"):
             self.connection_refusals.append(problem or "unknown vsn")
-            await websocket.close()  # Before the upgrade, this is a 403.
+            await forbid(websocket)
             return
         socket = Socket(query["key"], uses_arrays=serializer == "2")
         await self.converse(websocket, socket, partial(self._on_frame, socket), self._settings.idle_timeout_s)

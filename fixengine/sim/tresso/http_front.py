@@ -20,7 +20,7 @@ from fixengine.sim.tresso.broker import Broker
 from fixengine.sim.tresso.errors import Code, TressoError, envelope
 from fixengine.sim.tresso.rest_methods import Methods
 from fixengine.sim.tresso.tokens import verify_token
-from fixengine.sim.web import MAX_REQUEST_BYTES, Peer, WebListener, read_json, write_json
+from fixengine.sim.web import MAX_REQUEST_BYTES, Peer, WebListener, forbid, read_json, write_json
 from fixengine.sim.window import Window
 
 API_PATH = "/broker/spot/openApi"
@@ -96,7 +96,7 @@ class HttpFront(WebListener):
             WebSocketRoute(MARKET_DATA_PATH, self._on_book_socket),
             Route(MARKET_DATA_PATH + "/marketdata/orderbook/{symbol}", self._on_book_request),
         ]
-        super().__init__(broker.settings.host, port, broker.settings.http_tls, routes)
+        super().__init__(broker.settings.host, port, broker.settings.http_tls, routes, broker.exchange.now_s)
         self._broker, self._faults = broker, broker.faults
         self._methods = Methods(broker)
         self.books = Books(broker.settings, broker.exchange)
@@ -208,7 +208,7 @@ class HttpFront(WebListener):
 
     async def _on_order_socket(self, websocket: WebSocket) -> None:
         if self.bans.applies_to(_address(websocket)):
-            await websocket.close()
+            await forbid(websocket)
             return
         try:
             method, parameters = self._verify(websocket, websocket.query_params.get("body", "").encode())
@@ -226,7 +226,7 @@ class HttpFront(WebListener):
 
     async def _on_book_socket(self, websocket: WebSocket) -> None:
         if self.bans.applies_to(_address(websocket)):
-            await websocket.close()
+            await forbid(websocket)
         elif self.book_socket_is_off:
             await websocket.send_denial_response(_bare(HTTPStatus.BAD_GATEWAY))
         else:

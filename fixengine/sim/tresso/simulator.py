@@ -138,8 +138,11 @@ class TressoSimulator(Simulator):
         for symbol in self._exchange.markets:
             self._http.books.changed(symbol)
 
-    def send_raw(self, frame: str | bytes, to: Literal["orders", "books"] = "orders") -> None:
-        """Send any frame, as it is, on every order stream or every market data WebSocket."""
+    def send_raw(self, frame: str | bytes, to: Literal["orders", "books", "fix"] = "orders") -> None:
+        """Send any frame, as it is, on every order stream, on every market data WebSocket, or in the FIX session."""
+        if to == "fix":
+            self._session.send_raw(frame.encode() if isinstance(frame, str) else frame)
+            return
         for peer in self._http.streams() if to == "orders" else self._http.books.subscribers:
             peer.send(frame)
 

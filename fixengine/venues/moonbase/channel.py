@@ -334,6 +334,9 @@ class Channel(Generic[T]):
             if link is None or not self.is_joined or self._holding:
                 self._hold(request)
                 return
+            # Cancels and heartbeats may queue, or a kill of thousands of orders would lose most, and then the link.
+            if request.metered and link.is_backed_up:
+                raise NotWritten("Moonbase is not reading what we send")
             on_answer = partial(self._answered, request, self._join_ref)
             link.write(self.topic, request.event, request.payload, self._join_ref, on_answer)
         except NotWritten as error:

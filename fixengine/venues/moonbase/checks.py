@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 from fixengine.venues.interface import Finding
 from fixengine.venues.moonbase.client import ConnectFailed, MoonbaseClient, MoonbaseError, RateLimits, Refused
-from fixengine.venues.moonbase.link import describe_skew
 from fixengine.venues.moonbase.settings import Feed, MoonbaseSettings
+from fixengine.venues.skew import describe_skew
 
 
 async def check_venue(
@@ -16,7 +16,7 @@ async def check_venue(
     try:
         async with client:
             findings.append(Finding(True, f"logged on to {settings.url} with `signing: {settings.signing}`"))
-            if skew := describe_skew(client.clock_skew_seconds):
+            if skew := describe_skew(client.clock_skew_seconds, "Moonbase"):
                 findings.append(Finding(False, f"{skew}, and a lost order is matched by its time"))
             findings += [await _check_symbol(client, symbol, settings.recovery_joins) for symbol in symbols]
     except ConnectFailed as error:

@@ -108,7 +108,7 @@ class MoonbaseClient:
 
     @property
     def clock_skew_seconds(self) -> float | None:
-        """How far our clock is ahead of the venue's, if it said when the socket opened."""
+        """How far the venue's clock is ahead of ours, if it said when the socket opened."""
         return self._session.link.clock_skew_seconds if self._session.link else None
 
     def tickers(self, symbols: Sequence[str] = ()) -> Channel[Ticker]:

@@ -9,18 +9,18 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from email.utils import parsedate_to_datetime
 from pathlib import Path
 from typing import NoReturn
 from urllib.parse import urlsplit
 
 from msgspec import Raw
-from websockets.asyncio.client import ClientConnection, connect
+from websockets.asyncio.client import ClientConnection
 from websockets.asyncio.server import broadcast
 from websockets.exceptions import ConnectionClosed, InvalidStatus, WebSocketException
 from websockets.http11 import Response
 from websockets.protocol import State
 
+from fixengine.venues.dialing import ConnectWithoutRedirects
 from fixengine.venues.moonbase.errors import (
     AuthenticationFailed,
     BadFrame,
@@ -31,9 +31,10 @@ from fixengine.venues.moonbase.errors import (
 )
 from fixengine.venues.moonbase.frames import Frame, Payload, is_error, read_frame, read_reply, write_frame
 from fixengine.venues.moonbase.signing import Signing, signature, signed_url
+from fixengine.venues.skew import describe_skew, skew_by_date
+from fixengine.venues.sockets import DEADLINE_OPTIONS
 
 JOIN = "phx_join"
-MAX_CLOCK_SKEW_SECONDS = 5
 
 # A frame must be taken in before it can be skipped. One this far over the limit costs the link instead.
 _FATAL_FRAME_FACTOR = 8
@@ -67,11 +68,6 @@ class _WithoutDebug(logging.LoggerAdapter[logging.Logger]):
         return level > logging.DEBUG and super().isEnabledFor(level)
 
 
-class _ConnectWithoutRedirects(connect):
-    def process_redirect(self, exc: Exception) -> Exception:
-        return exc
-
-
 class Link:
     def __init__(self, socket: ClientConnection, options: Options, credentials: tuple[str, ...]) -> None:
         self._socket = socket
@@ -80,6 +76,8 @@ class Link:
         self._refs = itertools.count(1)
         self._awaited: dict[str, Callable[[Answer], None]] = {}
         self._abort_reason = ""
+        self._patience: asyncio.Timeout | None = None  # with the heartbeat that is unanswered
+        self._heartbeat_ref = 0
         self.clock_skew_seconds = _clock_skew(socket.response)
 
     @classmethod
@@ -94,7 +92,7 @@ class Link:
         except OSError:
             raise ConnectFailed(f"no certificate could be read from {options.ca_file}") from None
         try:
-            socket = await _ConnectWithoutRedirects(
+            socket = await ConnectWithoutRedirects(
                 signed_url(url, key, timestamp, signed),
                 ssl=tls,
                 proxy=None if _is_loopback(address.hostname or "") else True,
@@ -107,7 +105,16 @@ class Link:
             )
         except (OSError, EOFError, ValueError, ImportError, WebSocketException) as error:
             raise _explain(error, url, Signing(options.signing)) from None
+        if (raw := socket.transport.get_extra_info("socket")) is not None:
+            for option in DEADLINE_OPTIONS:
+                with suppress(OSError):  # the peer may be gone already
+                    raw.setsockopt(*option)
         return cls(socket, options, (key, secret, signed))
+
+    @property
+    def is_backed_up(self) -> bool:
+        transport = self._socket.transport
+        return not transport.is_closing() and transport.get_write_buffer_size() > _MAX_UNSENT_BYTES
 
     def redact(self, text: str) -> str:
         for credential in self._credentials:
@@ -118,11 +125,8 @@ class Link:
         self, topic: str, event: str, payload: Payload, join_ref: str | None, on_answer: Callable[[Answer], None]
     ) -> str:
         """Write now or raise `NotWritten`, and return the ref. The reply is awaited for as long as the socket lives."""
-        transport = self._socket.transport
-        if self._socket.state is not State.OPEN or transport.is_closing():
+        if self._socket.state is not State.OPEN or self._socket.transport.is_closing():
             raise NotWritten("the link to Moonbase is down")
-        if transport.get_write_buffer_size() > _MAX_UNSENT_BYTES:
-            raise NotWritten("Moonbase is not reading what we send")
         ref = str(next(self._refs))
         frame = write_frame(topic, event, payload, ref, ref if event == JOIN else join_ref)
         if len(self._awaited) >= _MAX_AWAITED_REPLIES:
@@ -163,6 +167,9 @@ class Link:
             on_frame(frame)
         elif str(frame.ref) in self._awaited:
             answer = read_reply(frame, self.redact)
+            if self._patience is not None and not self._patience.expired() and int(frame.ref) < self._heartbeat_ref:
+                # The heartbeat waits behind earlier requests, such as a kill's cancels, and those are moving.
+                self._patience.reschedule(asyncio.get_running_loop().time() + self._options.reply_timeout_seconds)
             self._awaited.pop(str(frame.ref))(answer)
         else:
             log.info("ignored a repeated reply from Moonbase")
@@ -174,8 +181,8 @@ class Link:
             await asyncio.sleep(self._options.heartbeat_seconds)
             answered.clear()
             try:
-                self.write("phoenix", "heartbeat", {}, None, lambda _: answered.set())
-                async with asyncio.timeout(timeout):
+                self._heartbeat_ref = int(self.write("phoenix", "heartbeat", {}, None, lambda _: answered.set()))
+                async with asyncio.timeout(timeout) as self._patience:
                     await answered.wait()
             except NotWritten as error:
                 self.abort(str(error))
@@ -183,6 +190,8 @@ class Link:
                 self.abort(f"Moonbase did not answer a heartbeat within {timeout:g} s")
             else:
                 on_heartbeat()
+            finally:
+                self._patience = None
 
     def abort(self, reason: str) -> None:
         """Drop the socket, and with it whatever was still waiting to leave."""
@@ -201,24 +210,15 @@ def _is_loopback(host: str) -> bool:
 
 
 def _clock_skew(response: Response | None) -> float | None:
-    """How far our clock is ahead of the venue's, to within a second or so."""
-    with suppress(LookupError, ValueError, OverflowError):
-        return time.time() - parsedate_to_datetime(response.headers["Date"]).timestamp() if response else None
-    return None
-
-
-def describe_skew(seconds: float | None) -> str:
-    """Empty if there is nothing to mend."""
-    if seconds is None or abs(seconds) <= MAX_CLOCK_SKEW_SECONDS:
-        return ""
-    return f"this machine's clock is {abs(seconds):.0f} s {'ahead of' if seconds > 0 else 'behind'} Moonbase's"
+    dates = response.headers.get_all("Date") if response else []
+    return skew_by_date(dates[-1], time.time()) if dates else None
 
 
 def _explain(error: Exception, url: str, signing: Signing) -> ConnectFailed:
     """In our own words, since websockets' errors may quote the signed address."""
     match error:
         case InvalidStatus(response=response) if response.status_code in (401, 403):
-            skew = describe_skew(_clock_skew(response))
+            skew = describe_skew(_clock_skew(response), "Moonbase")
             advice = f"check the key and the secret, or try `signing: {signing.other}`"
             return AuthenticationFailed(f"authentication failed: {skew}{'; also ' if skew else ''}{advice}")
         case InvalidStatus(response=response):

@@ -9,12 +9,11 @@ from fixengine.core.market import AccountBalance
 from fixengine.core.reports import VenueRestricted
 from fixengine.core.rules import Listing
 from fixengine.venues.interface import VenueContext
+from fixengine.venues.skew import NOTABLE_SKEW_SECONDS
 from fixengine.venues.tresso.client import TressoClient
 from fixengine.venues.tresso.errors import BadReply, ErrorCode, Refused, TressoError
 from fixengine.venues.tresso.translation import listing
 from fixengine.venues.tresso.waiting import wait_for
-
-NOTABLE_SKEW_SECONDS = 5.0
 
 _MIN_GAP_SECONDS = 1.0
 

@@ -44,7 +44,9 @@ class _Rest:
             Credentials.of(settings),
             ca_file=settings.ca_file,
             timeout_seconds=settings.request_timeout_seconds,
-            budget=ErrorBudget(settings.max_errors_per_minute, settings.ban_backoff_seconds),
+            budget=ErrorBudget(
+                settings.max_errors_per_minute, settings.ban_backoff_seconds, saved=context.saved, save=context.save
+            ),
         )
         self.watch = AccountWatch(self.client, context, settings.refresh_interval_seconds)
         self.inquiries = Inquiries(self.client, context, ids, settings.queries_per_second, fix_is_up, ask_by_fix)

@@ -3,7 +3,7 @@
 import logging
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from enum import Enum
 
 from fixengine.venues.tresso.errors import Banned, NotWritten, TressoError
@@ -23,13 +23,18 @@ class Need(Enum):
 
 
 class ErrorBudget:
-    """Half of a minute's errors may come at once, and the other half are earned back over the minute."""
+    """Half of a minute's errors may come at once, and the other half are earned back over the minute.
+
+    `save` is called with a short text after each error. Pass it back as `saved`, or restarts in a row could earn a ban.
+    """
 
     def __init__(
         self,
         max_errors_per_minute: int = 80,
         ban_backoff_seconds: float = 5.0,
         *,
+        saved: str = "",
+        save: Callable[[str], None] | None = None,
         monotonic: Callable[[], float] = time.monotonic,
     ) -> None:
         if max_errors_per_minute < 10 or not ban_backoff_seconds > 0:
@@ -37,6 +42,9 @@ class ErrorBudget:
         self._monotonic = monotonic
         self._size = self._left = max_errors_per_minute / 2
         self._counted_at = monotonic()
+        self._save = save
+        with suppress(ValueError, OverflowError):  # the Unix time at which it is full again
+            self._left *= 1 - min(max(int(saved) - time.time(), 0) / 60, 1)
         self._first_backoff = ban_backoff_seconds
         self._backoff = 0.0
         self._quiet_until = 0.0
@@ -81,6 +89,8 @@ class ErrorBudget:
 
     def count_error(self) -> None:
         self._left = max(0.0, self._refill() - 1)
+        if self._save is not None:
+            self._save(str(round(time.time() + 60 * (1 - self._left / self._size))))
 
     def _answered(self, era: int) -> None:
         if self.banned and era == self._era:

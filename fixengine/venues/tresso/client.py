@@ -11,9 +11,8 @@ import asyncio
 import logging
 import time
 from collections.abc import AsyncIterator, Callable, Iterable, Mapping
-from contextlib import AsyncExitStack, asynccontextmanager, suppress
+from contextlib import AsyncExitStack, asynccontextmanager
 from decimal import Decimal
-from email.utils import parsedate_to_datetime
 from http import HTTPStatus
 from pathlib import Path
 from typing import Literal, Self, TypeVar
@@ -23,6 +22,7 @@ import msgspec
 from msgspec import Raw
 
 from fixengine.core.amounts import fits, plain
+from fixengine.venues.skew import NOTABLE_SKEW_SECONDS, skew_by_date
 from fixengine.venues.tresso.budget import ErrorBudget, Need
 from fixengine.venues.tresso.connections import Exchange, HttpPool, open_websocket, receive, tls_context
 from fixengine.venues.tresso.errors import (
@@ -244,11 +244,9 @@ class TressoClient:
 
     def _guess_skew(self) -> float:
         """By the refusal's Date header, unless it has none or that tells us nothing new."""
-        date, received = self._last_date
-        with suppress(ValueError, OverflowError):
-            skew = parsedate_to_datetime(date).timestamp() - received
-            if abs(skew - self.skew_seconds) > 5:
-                return skew
+        skew = skew_by_date(*self._last_date)
+        if skew is not None and abs(skew - self.skew_seconds) > NOTABLE_SKEW_SECONDS:
+            return skew
         return _BLIND_SKEW_SECONDS
 
     @asynccontextmanager

@@ -11,10 +11,12 @@ from contextlib import asynccontextmanager, contextmanager
 from pathlib import Path
 
 import httpx
-from websockets.asyncio.client import ClientConnection, connect
+from websockets.asyncio.client import ClientConnection
 from websockets.exceptions import ConnectionClosed, InvalidStatus, WebSocketException
 from websockets.frames import CloseCode
 
+from fixengine.venues.dialing import ConnectWithoutRedirects
+from fixengine.venues.sockets import DEADLINE_OPTIONS
 from fixengine.venues.tresso.errors import BadReply, NotWritten, OutcomeUnknown, TressoError, hide_tokens
 from fixengine.venues.tresso.replies import read_failure
 
@@ -100,7 +102,7 @@ class HttpPool:
 
     def _connection(self) -> httpx.AsyncHTTPTransport:
         limits = httpx.Limits(max_connections=1, keepalive_expiry=_KEEP_ALIVE_SECONDS)
-        return httpx.AsyncHTTPTransport(verify=self._tls, limits=limits)
+        return httpx.AsyncHTTPTransport(verify=self._tls, limits=limits, socket_options=DEADLINE_OPTIONS)
 
     @asynccontextmanager
     async def borrow(self) -> AsyncIterator[httpx.AsyncHTTPTransport]:
@@ -148,18 +150,13 @@ class HttpPool:
             await self._idle.pop().aclose()
 
 
-class _Connect(connect):
-    def process_redirect(self, exc: Exception) -> Exception:
-        return exc
-
-
 @asynccontextmanager
 async def open_websocket(
     url: str, tls: ssl.SSLContext, timeout_seconds: float, ping_seconds: float
 ) -> AsyncIterator[ClientConnection]:
     """A peer that stops answering pings is dropped within about twice `ping_seconds`."""
     try:
-        socket = await _Connect(
+        socket = await ConnectWithoutRedirects(
             url,
             ssl=tls if url.startswith("wss:") else None,
             proxy=None,

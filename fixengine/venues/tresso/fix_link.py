@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import socket
 import ssl
 import time
 from collections import deque
@@ -11,10 +10,8 @@ from contextlib import suppress
 from itertools import cycle
 
 from fixengine.core.instructions import Cancel, Instruction, Place, Query
-from fixengine.core.placing import SEND_DEADLINE
 from fixengine.core.reports import NotSent, VenueDoubted, VenueDown, VenueUp
 from fixengine.core.rules import Capabilities
-from fixengine.core.times import MILLISECOND
 from fixengine.fix import tags
 from fixengine.fix.cfg import read_initiator_settings
 from fixengine.fix.framing import Frame, Garbled, Refused
@@ -24,6 +21,7 @@ from fixengine.fix.tunnel import Tunnel
 from fixengine.fix.values import Fields, format_timestamp, whole_number
 from fixengine.settings import Address
 from fixengine.venues.interface import Finding, VenueContext
+from fixengine.venues.sockets import DEADLINE_OPTIONS
 from fixengine.venues.tresso.fix_messages import Messages, text_of
 from fixengine.venues.tresso.ids import OrderIds
 from fixengine.venues.tresso.settings import TressoSettings
@@ -223,9 +221,8 @@ class FixLink:
                 f"cannot connect to {address}: {getattr(error, 'strerror', None) or str(error) or 'timed out'}",
                 False,
             )
-        if hasattr(socket, "TCP_USER_TIMEOUT"):
-            # Else the kernel would go on trying to deliver an order long after its deadline.
-            tunnel.set_option(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, SEND_DEADLINE // MILLISECOND)
+        for option in DEADLINE_OPTIONS:
+            tunnel.set_option(*option)
         self._tunnel, self._ended_because = tunnel, ""
         self._session.log_on(logon_token(self._settings, self._clock()))
         self._flush()

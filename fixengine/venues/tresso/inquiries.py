@@ -1,7 +1,6 @@
 """Answers the core's `Query` and `Survey` with REST's list calls, and with FIX status requests when REST cannot."""
 
 import asyncio
-import heapq
 import logging
 import time
 from collections import OrderedDict
@@ -20,7 +19,7 @@ from fixengine.venues.tresso.waiting import Backoff, wait_for
 PATIENCE_SECONDS = 3.0  # with a list call, while FIX could answer in its place
 
 _SINGLES_IN_FLIGHT = 4
-_REMEMBERED_ABSENCES = 100_000
+_REMEMBERED_DENIALS = 100_000
 _BUDGET_RETRY_SECONDS = 0.25
 _FIX_TICK_SECONDS = 0.05
 _MIN_SURVEY_GAP_SECONDS = 0.5
@@ -46,9 +45,8 @@ class Inquiries:
         self._backoff = Backoff()
         self._to_list: OrderedDict[int, Ticket] = OrderedDict()
         self._to_fix: OrderedDict[int, Ticket] = OrderedDict()
-        self._singles: dict[int, Ticket] = {}
-        self._single_turns: list[tuple[int, int]] = []  # a heap of: times found absent, placement
-        self._absences: OrderedDict[int, int] = OrderedDict()
+        self._singles: OrderedDict[int, Ticket] = OrderedDict()
+        self._denied: OrderedDict[int, None] = OrderedDict()  # asked for by name, and the venue knew no such order
         self._to_survey: set[str] = set()
         self._has_list, self._has_fix = asyncio.Event(), asyncio.Event()
         self._has_singles, self._has_survey = asyncio.Event(), asyncio.Event()
@@ -85,9 +83,11 @@ class Inquiries:
 
     async def _list(self, tickets: list[Ticket]) -> None:
         unanswered = {self._ids.venue_id(ticket.id): ticket for ticket in tickets}
+        unreadable: list[str] = []
         try:
             async with asyncio.timeout(PATIENCE_SECONDS if self._fix_is_up() else None):
-                orders = await self._client.list_order_info(unanswered, on_bad=self._context.bad_frame)
+                orders = await self._client.list_order_info(unanswered, on_bad=unreadable.append)
+            is_whole = not unreadable
         except TimeoutError:
             self._failed(OutcomeUnknown(f"no answer in {PATIENCE_SECONDS:g} s"), tickets)
             return
@@ -95,17 +95,21 @@ class Inquiries:
             if not (isinstance(error, Refused) and error.no_such_order):
                 self._failed(error, tickets)
                 return
-            orders = []  # some of them are unknown, and it does not say which
+            orders, is_whole = [], False  # some of them are unknown, and it does not say which
         self._backoff.succeeded()
+        for text in unreadable:
+            self._context.bad_frame(text)
         for order in orders:
-            if unanswered.pop(order.order_id, None):
+            if ticket := unanswered.pop(order.order_id, None):
+                self._denied.pop(ticket.id, None)
                 self._context.report(order_report(self._context.name, self._ids, order, is_answer=True))
-        # The document does not say why a list would leave an order out, so each is asked for by name.
+        # The document does not say why a list would leave an order out, so each is asked for by name. But only
+        # until it is denied: every denial counts toward a ban, and a lost order is watched for a quarter of an hour.
         for ticket in unanswered.values():
-            if ticket.id not in self._singles:
+            if is_whole and ticket.id in self._denied:
+                self._context.report(NoSuchOrder(self._context.name, ticket.id))
+            else:
                 self._singles[ticket.id] = ticket
-                # Orders that are only being watched must not use up the errors that a newly lost one needs.
-                heapq.heappush(self._single_turns, (self._absences.get(ticket.id, 0), ticket.id))
                 self._has_singles.set()
 
     async def _send_singles(self) -> None:
@@ -113,10 +117,10 @@ class Inquiries:
             if not self._singles:
                 await wait_for(self._has_singles)
             elif self._client.budget.allows(Need.PROBE) and not self._backoff.left_seconds:
-                await self._single(self._singles.pop(heapq.heappop(self._single_turns)[1]))
+                await self._single(self._singles.popitem(last=False)[1])
             elif self._fix_is_up():
                 self._fall_back(self._singles.values())
-                self._singles, self._single_turns = {}, []
+                self._singles.clear()
             else:
                 await asyncio.sleep(_BUDGET_RETRY_SECONDS)
 
@@ -125,13 +129,14 @@ class Inquiries:
             order = await self._client.query_order_info(self._ids.venue_id(ticket.id))
         except TressoError as error:
             if isinstance(error, Refused) and error.no_such_order:
-                self._absences[ticket.id] = self._absences.pop(ticket.id, 0) + 1
-                if len(self._absences) > _REMEMBERED_ABSENCES:
-                    self._absences.popitem(last=False)
+                self._denied[ticket.id] = None
+                if len(self._denied) > _REMEMBERED_DENIALS:
+                    self._denied.popitem(last=False)
                 self._context.report(NoSuchOrder(self._context.name, ticket.id))
             else:
                 self._failed(error, [ticket])
         else:
+            self._denied.pop(ticket.id, None)
             self._context.report(order_report(self._context.name, self._ids, order, is_answer=True))
 
     def _failed(self, error: TressoError, tickets: list[Ticket]) -> None:

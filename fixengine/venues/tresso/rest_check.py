@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from fixengine.venues.interface import Finding
-from fixengine.venues.tresso.account_watch import NOTABLE_SKEW_SECONDS
+from fixengine.venues.skew import describe_skew
 from fixengine.venues.tresso.client import TressoClient
 from fixengine.venues.tresso.errors import BadReply, Banned, ErrorCode, Refused, TressoError
 
@@ -31,10 +31,9 @@ async def check_rest(client: TressoClient, symbols: Sequence[str], *, with_strea
 
 
 def _clock(skew: float) -> Finding:
-    if abs(skew) <= NOTABLE_SKEW_SECONDS:
-        return Finding(True, f"the clocks agree to {abs(skew):.1f} s")
-    direction = "behind" if skew > 0 else "ahead of"
-    return Finding(False, f"this machine's clock is {abs(skew):.0f} s {direction} Tresso's; tokens allow for it")
+    if fault := describe_skew(skew, "Tresso"):
+        return Finding(False, f"{fault}; tokens allow for it")
+    return Finding(True, f"the clocks agree to {abs(skew):.1f} s")
 
 
 def _symbol(symbol: str, statuses: dict[str, str]) -> Finding:

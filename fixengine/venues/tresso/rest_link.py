@@ -41,8 +41,7 @@ class RestLink:
         self._leaving = False
         self._places: deque[tuple[Ticket, Callable[[], bool]]] = deque()
         self._cancels: OrderedDict[int, bool] = OrderedDict()  # by placement: whether it was looked up first
-        self._cancels_in_flight: set[int] = set()
-        self._places_in_flight = 0
+        self._places_in_flight = self._cancels_in_flight = 0
         self._looking_up = asyncio.Lock()
         self._has_places, self._has_cancels, self._doubted = asyncio.Event(), asyncio.Event(), asyncio.Event()
         self._request_ended = asyncio.Event()
@@ -68,9 +67,9 @@ class RestLink:
             self._has_places.set()
 
     def cancel(self, ticket: Ticket) -> None:
-        if ticket.id not in self._cancels_in_flight:
-            self._cancels.setdefault(ticket.id, False)
-            self._has_cancels.set()
+        """Even if one is in flight: the core repeats a cancel only once the venue shows that it did nothing."""
+        self._cancels.setdefault(ticket.id, False)
+        self._has_cancels.set()
 
     async def log_out(self) -> None:
         """Send no more orders, but see the cancels out and hear the replies that are due."""
@@ -191,11 +190,11 @@ class RestLink:
                 await self._look_up_cancels()
             else:
                 placement_id, looked_up = self._cancels.popitem(last=False)
-                self._cancels_in_flight.add(placement_id)
+                self._cancels_in_flight += 1
                 try:
                     heard = await self._cancel(placement_id)
                 finally:
-                    self._cancels_in_flight.discard(placement_id)
+                    self._cancels_in_flight -= 1
                     self._request_ended.set()
                 if not heard:
                     self._cancels[placement_id] = looked_up

@@ -170,3 +170,22 @@ async def test_wss_is_verified(tmp_path, name, trusted, fault):
         else:
             async with client:
                 assert (await client.balances().snapshot()).rows == ()
+
+
+async def test_a_heartbeat_may_be_late_while_the_requests_before_it_are_being_answered(venue):
+    async with client_of(venue, heartbeat_seconds=0.01, reply_timeout_seconds=60) as client:
+        orders, answers = client.orders(SYMBOL), []
+        await orders.snapshot()
+        orders.submit_cancel(7, answers.append)
+        earlier = await venue.nth("cancel")
+        venue.unanswered.add("phoenix")
+        await venue.nth("heartbeat", len(venue.seen("heartbeat")) + 1)
+        patience = client._session.link._patience
+        deadline = patience.when()
+        orders.submit_cancel(8, answers.append)
+        (await venue.nth("cancel", 2)).reply(order(8))
+        await until(lambda: answers)
+        assert patience.when() == deadline
+        earlier.reply(order())
+        await until(lambda: answers[1:])
+        assert patience.when() > deadline

@@ -7,7 +7,7 @@ import pytest
 from fixengine.core.orders import Side
 from fixengine.core.reports import CancelRefused, NotSent, OrderReport, Refusal, Snapshot, VenueDoubted, VenueDown
 from fixengine.core.states import Word
-from fixengine.venues.moonbase import channel
+from fixengine.venues.moonbase import channel, link
 from tests.venues.moonbase.rig import Rig
 from tests.venues.moonbase.scripted import ORDERS, SYMBOL, order, until
 
@@ -129,7 +129,8 @@ async def test_the_venues_own_rate_limit_pauses_places(venue, rig):
     assert "requests a minute" in rig.all(NotSent)[0].text
 
 
-async def test_places_stop_when_the_venue_stops_reading(venue):
+async def test_places_stop_when_the_venue_stops_reading_but_cancels_queue(venue, monkeypatch):
+    monkeypatch.setattr(link, "DEADLINE_OPTIONS", ())  # or on a slow machine the kernel would end the link first
     async with Rig(venue.url, requests_per_minute=10**6) as rig:
         await rig.up()
         (await venue.join()).socket.transport.pause_reading()
@@ -138,6 +139,11 @@ async def test_places_stop_when_the_venue_stops_reading(venue):
             if rig.heard[2:]:
                 break
         assert "not reading" in rig.all(NotSent)[0].text
+        [client] = rig.adapter._clients
+        unsent = client._session.link._socket.transport.get_write_buffer_size
+        before = unsent()
+        rig.cancel("7")
+        assert unsent() > before
         (await venue.join()).socket.transport.abort()
 
 

@@ -63,3 +63,13 @@ def test_replies_to_calls_from_before_a_ban_neither_lift_nor_lengthen_it():
             calls.enter_context(budget.spending(Need.READ))
         raise failure(403)
     assert budget.banned and budget.quiet_seconds == 5
+
+
+def test_what_is_spent_stays_spent_after_a_restart():
+    saved = []
+    budget = ErrorBudget(80, save=saved.append)
+    for _ in range(28):
+        budget.count_error()
+    again = ErrorBudget(80, saved=saved[-1])
+    assert (again.allows(Need.PROBE), again.allows(Need.READ)) == (False, True)
+    assert all(ErrorBudget(80, saved=text).allows(Need.PROBE) for text in ("", "0", "junk", "9" * 400))
