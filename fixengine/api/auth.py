@@ -50,7 +50,8 @@ class Authenticator:
     async def by_token(self, token: str, connection: HTTPConnection) -> Caller:
         """For a protocol that carries its token elsewhere."""
         try:
-            return self._verify(token)
+            caller = connection.state.caller = self._verify(token)  # which also protects its connection
+            return caller
         except BadCredential as error:
             self._note(connection, str(error))
             await asyncio.sleep(FAILURE_DELAY_SECONDS)

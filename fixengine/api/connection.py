@@ -1,6 +1,7 @@
 """The limits on an HTTP connection, so that a stranger cannot use up the descriptors that the engine needs."""
 
 import asyncio
+import time
 from typing import cast
 
 from uvicorn.protocols.http.h11_impl import H11Protocol
@@ -20,9 +21,9 @@ class Connection(H11Protocol):
         super().connection_made(transport)
         self._await_request()
         if len(self.connections) > MAX_CONNECTIONS:
-            # The one that has been idle longest goes, so that silent connections cannot shut a caller out.
-            idle = [each for each in self.connections if isinstance(each, Connection) and each._is_idle]
-            oldest = min(idle, key=lambda each: each._idle_since)
+            # The oldest that serves no valid token goes, so that strangers cannot shut a caller out.
+            spare = [each for each in self.connections if isinstance(each, Connection) and each._is_spare]
+            oldest = min(spare, key=lambda each: each._idle_since)
             self.connections.discard(oldest)
             oldest.transport.abort()
 
@@ -49,11 +50,15 @@ class Connection(H11Protocol):
     def _is_idle(self) -> bool:
         return cast(object, self.cycle) is None or self.cycle.response_complete
 
+    @property
+    def _is_spare(self) -> bool:
+        return self._is_idle or "caller" not in self.scope.get("state", ())
+
     def _await_request(self) -> None:
         """uvicorn's own timer does not run before the first request, and a single byte stops it."""
         if self._idle_timer is not None:
             self._idle_timer.cancel()
-        self._idle_since = self.loop.time()
+        self._idle_since = time.monotonic()
         self._idle_timer = self.loop.call_later(IDLE_SECONDS, self._drop_if_idle)
 
     def _drop_if_idle(self) -> None:

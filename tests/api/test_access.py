@@ -9,7 +9,7 @@ from itertools import takewhile
 import jwt
 import pytest
 
-from fixengine.api import auth
+from fixengine.api import auth, connection
 from tests.api.steps import becomes, book, publish, refused, working
 from tests.support.api import token_of
 from tests.support.engines import secret_of
@@ -158,10 +158,14 @@ def test_bad_tokens_get_401_and_no_token_reaches_the_log_or_a_reply(engine, capl
 def test_failed_attempts_wait_while_a_valid_token_gets_in(engine, desk1, monkeypatch):
     monkeypatch.setattr(auth, "FAILURE_DELAY_SECONDS", 60)
     wrong = {"Authorization": f"Bearer {jwt.encode({'uid': 'desk1', 'exp': 2**40}, 'x' * 32)}"}
-    stranger, monitor = engine.http(None), engine.http()
+    stranger, monitor, stream = engine.http(None), engine.http(), engine.client().events()
     with ThreadPoolExecutor(12) as pool:
         attempts = [pool.submit(stranger.get, "/api/v1/me", headers=wrong) for _ in range(12)]
         eventually(lambda: "fixengine_auth_failures_total 12" in monitor.get("/metrics").text)
-        assert desk1.me().client == "desk1"
         assert not any(attempt.done() for attempt in attempts)
+        monitor.close()
+        monkeypatch.setattr(connection, "MAX_CONNECTIONS", 12)
+        desk1.place("BTC/USD", "buy", 0, 1, cl_ord_id="in")
+        assert next(stream).cl_ord_id == "in"
+        eventually(lambda: any(attempt.done() for attempt in attempts))  # it had to make room
         engine.stop_serving()
