@@ -1,0 +1,3 @@
+from bridges.mmbot import main
+
+raise SystemExit(main())
