@@ -1,6 +1,5 @@
 // How amounts, times and names are written. An amount stays a string: a JavaScript number would round it.
 
-const BRIEF_DIGITS = 7;
 const UNPRINTABLE = /[\p{Cc}\p{Bidi_Control}\p{Zl}\p{Zp}]/gu;
 const ESCAPES = { "\n": "\\n", "\r": "\\r", "\t": "\\t" };
 
@@ -19,8 +18,8 @@ export function amount(text) {
 export function briefAmount(text) {
   const [whole, fraction = ""] = (text ?? "").split(".");
   const wholeDigits = whole.replace(/^-?0*/, "").length;
-  const places = wholeDigits ? Math.max(2, BRIEF_DIGITS - wholeDigits) : fraction.search(/[1-9]/) + BRIEF_DIGITS - 1;
-  return fraction.length > places + 1 ? `${amount(whole)}.${fraction.slice(0, places)}…` : amount(text);
+  const places = wholeDigits > 3 ? 2 : 4 + (wholeDigits ? 0 : fraction.search(/[1-9]/));
+  return fraction.length > places ? `${amount(whole)}.${fraction.slice(0, places)}…` : amount(text);
 }
 
 /** Whole percent, rounded down, from 0 to 100. */

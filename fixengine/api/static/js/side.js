@@ -1,11 +1,15 @@
 // The panels at the side: sessions, quotes, limits, positions and balances.
 
 import { el, find, redraw } from "./dom.js";
-import { capital, duration, percent, words } from "./format.js";
+import { amount, capital, duration, percent, words } from "./format.js";
 import { Table, amountColumn, textColumn } from "./table.js";
 
 const EVERY_MS = 1_500;
 const NEAR_LIMIT_PERCENT = 80;
+
+const none = () => el("span.dim", "none");
+const share = ({ used, maximum }) => (used === null || maximum === null ? null : percent(used, maximum));
+const isNear = (use) => share(use) >= NEAR_LIMIT_PERCENT;
 
 export function showSide({ api, link, role, filters }) {
   const client = role !== "trader" && textColumn("Client", (row) => row.client);
@@ -61,13 +65,16 @@ export function showSide({ api, link, role, filters }) {
     columns: [
       client,
       textColumn("Limit", limitName, ".grow"),
-      amountColumn("Used", (use) => use.used, { brief: true }),
-      amountColumn("Maximum", (use) => use.maximum, { otherwise: () => el("span.dim", "none") }),
+      amountColumn("Used", (use) => use.used, { brief: true, padded: false }),
+      amountColumn("Maximum", (use) => use.maximum, { padded: false, style: ".spare-1", otherwise: none }),
       { title: "", cell: limitMeter },
     ],
     key: ["client", "limit", "instrument"],
     whenEmpty: "No limit is set, and nothing is open.",
-    pick: (uses) => filtered(uses).filter((use) => use.maximum !== null || use.used !== "0"),
+    pick: (uses) =>
+      filtered(uses)
+        .filter((use) => use.maximum !== null || use.used !== "0")
+        .sort((one, other) => isNear(other) - isNear(one)),
   });
 
   list("positions", {
@@ -75,7 +82,7 @@ export function showSide({ api, link, role, filters }) {
       client,
       textColumn("Instrument", (row) => row.instrument, ".grow"),
       amountColumn("Position", (row) => row.position),
-      amountColumn("Fees", (row) => row.fees, { brief: true }),
+      amountColumn("Fees", (row) => row.fees, { brief: true, style: ".spare-1" }),
     ],
     key: ["client", "instrument"],
     whenEmpty: "No positions.",
@@ -113,9 +120,9 @@ function limitName({ limit, instrument }) {
   return [capital(words(limit.replace(/^max_/, ""))), instrument].filter(Boolean).join(" ");
 }
 
-function limitMeter({ used, maximum }) {
-  if (used === null || maximum === null) return null;
-  const value = percent(used, maximum);
-  const style = value === 100 ? ".bad" : value >= NEAR_LIMIT_PERCENT ? ".warn" : "";
-  return el(`progress${style}`, { max: 100, value, title: `${value}%` });
+function limitMeter(use) {
+  const value = share(use);
+  if (value === null) return null;
+  const style = value === 100 ? ".bad" : isNear(use) ? ".warn" : "";
+  return el(`progress${style}`, { max: 100, value, title: `${value}% of ${amount(use.maximum)}` });
 }

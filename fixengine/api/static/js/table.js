@@ -15,9 +15,10 @@ export const textColumn = (title, cell, style = "") => ({ title, cell, hint: cel
 export const timeColumn = (title, at) => ({ title, cell: (item) => briefTime(at(item)), hint: at, style: ".mono.dim" });
 
 /** Lined up on the point by faint zeros. `otherwise(item)` stands in where there is no amount. */
-export function amountColumn(title, value, { brief = false, style = "", otherwise } = {}) {
+export function amountColumn(title, value, { brief = false, padded = true, style = "", otherwise } = {}) {
   const digits = (item) => (brief ? briefAmount : amount)(value(item));
-  return { title, digits, cell: (item) => digits(item) || otherwise?.(item), hint: value, style: `.num${style}` };
+  const cell = (item) => digits(item) || otherwise?.(item);
+  return { title, cell, digits: padded ? digits : undefined, hint: value, style: `.num${style}` };
 }
 
 export class Table {
@@ -109,19 +110,21 @@ export class Table {
 }
 
 function cell(column, item, places) {
-  const element = el(`td${column.style ?? ""}`, column.cell(item));
+  const content = column.cell(item);
+  const isCut = typeof content === "string" && content.endsWith("…");
+  const element = el(`td${column.style ?? ""}${isCut ? ".cut" : ""}`, content);
   const hint = column.hint?.(item);
   if (hint) element.title = visible(hint);
   const digits = column.digits?.(item);
   if (digits && placesOf(digits) < places) {
-    const filler = digits.endsWith("…") ? "\u00a0" : "0";
+    const filler = isCut ? "\u00a0" : "0";
     element.dataset.padding = (digits.includes(".") ? "" : ".") + filler.repeat(places - placesOf(digits));
   }
   return element;
 }
 
 function placesOf(digits) {
-  return Math.min(digits.split(".")[1]?.length ?? 0, MAX_PADDED_PLACES);
+  return Math.min(digits.match(/\.(\d+)/)?.[1].length ?? 0, MAX_PADDED_PLACES);
 }
 
 function flash(element) {
