@@ -1,7 +1,7 @@
 """Moonbase, over Phoenix Channels: a typed client that stands on its own, and the engine's adapter on it.
 
 The client is `client`, on `topics`, `channel`, `link`, `frames`, `records`, `limits`, `signing` and `errors`.
-The adapter is `adapter`, on `feeds`, `depth`, `translation`, `checks` and `settings`.
+The adapter is `adapter`, on `feeds`, `depth`, `translation`, `cancel_line`, `checks` and `settings`.
 It may import `core`'s data types, `fixengine.settings` and the venue interface.
 """
 

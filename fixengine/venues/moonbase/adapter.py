@@ -21,6 +21,7 @@ from fixengine.core.reports import (
 from fixengine.core.rules import Capabilities
 from fixengine.core.states import Word
 from fixengine.venues.interface import Finding, VenueContext
+from fixengine.venues.moonbase.cancel_line import CancelLine
 from fixengine.venues.moonbase.channel import Update
 from fixengine.venues.moonbase.checks import check_venue
 from fixengine.venues.moonbase.client import MoonbaseClient
@@ -53,6 +54,7 @@ class MoonbaseAdapter:
         trading.on_bad_frame = self._bad_frame
         symbols = dict.fromkeys(context.symbols)
         self._orders = {symbol: trading.orders(symbol, limit=settings.snapshot_orders) for symbol in symbols}
+        self._cancel_lines = {symbol: CancelLine() for symbol in symbols}
         for symbol, orders in self._orders.items():
             orders.on_update = partial(self._update, symbol)
             orders.on_lost = self._lost
@@ -128,10 +130,11 @@ class MoonbaseAdapter:
             log.error("%s: cannot cancel order %s, as %s is not configured", self._name, order_id, ticket.symbol)
         elif not order_id.isdecimal():
             self._report(CancelRefused(self._name, ticket.id, Refusal.NOT_YET, "Moonbase's id for it is not known"))
-        else:
-            self._orders[ticket.symbol].submit_cancel(int(order_id), partial(self._cancelled, ticket))
+        elif (turn := self._cancel_lines[ticket.symbol].enter(order_id)) is not None:
+            self._orders[ticket.symbol].submit_cancel(int(order_id), partial(self._cancelled, ticket, turn))
 
-    def _cancelled(self, ticket: Ticket, answer: Order | MoonbaseError) -> None:
+    def _cancelled(self, ticket: Ticket, turn: int, answer: Order | MoonbaseError) -> None:
+        self._cancel_lines[ticket.symbol].answered(turn)
         match answer:
             case Order():
                 self._report(order_report(self._name, answer, ticket.id))

@@ -327,3 +327,14 @@ async def test_check_notices_a_wrong_clock(venue, http_status):
     venue.clock_skew_s, venue.http_status = 90, http_status
     findings = await Rig(venue.url).adapter.check()
     assert ["s behind Moonbase's" in finding.text for finding in findings if not finding.ok] == [True]
+
+
+async def test_a_cancel_is_not_repeated_while_it_waits_behind_others(venue, rig):
+    for order_id in "789789":
+        rig.cancel(order_id)
+    repeat = await venue.nth("cancel", 4)
+    repeat.reply(order(**CANCELLED))  # it has overtaken the others, so they are lost
+    await rig.nth(OrderReport)
+    rig.cancel("9")
+    await venue.nth("cancel", 5)
+    assert [cancel.payload["id"] for cancel in venue.seen("cancel")] == [7, 8, 9, 7, 9]
