@@ -7,5 +7,6 @@ same outputs. Times are microseconds since the epoch, and amounts are `Decimal`.
 In:     commands, reports, market, rules
 Out:    events, instructions, changes
 State:  orders, states (the table), state, ledger, triggers
-Logic:  intake, checks, limits, routing -> placing, lifecycle -> tracking, booking, matching, reconcile
+Logic:  intake, checks, limits, routing -> placing, lifecycle -> matching, tracking, reconcile
+Fills:  booking (trades and totals), amendments (busts and corrections) -> fills
 """

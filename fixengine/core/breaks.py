@@ -14,6 +14,7 @@ class BreakKind(StrEnum):
     UNVERIFIABLE = "unverifiable"
     OVERFILL = "overfill"
     SHORTFALL = "shortfall"
+    PRICE_MISMATCH = "price_mismatch"
     UNPRICED_FILL = "unpriced_fill"
     UNEXPLAINED_TRADE = "unexplained_trade"
     UNMATCHED_AMENDMENT = "unmatched_amendment"

@@ -20,6 +20,8 @@ from fixengine.core.state import State
 from fixengine.core.states import LIVE, PlacementState, Word
 from fixengine.core.times import SECOND
 
+_BY_KILL, _ON_DISCONNECT = "cancelled by the kill switch", "cancelled on disconnect"
+
 
 def kill(state: State, command: Kill) -> None:
     scope, name = command.scope, _scope_name(state, command)
@@ -31,7 +33,7 @@ def kill(state: State, command: Kill) -> None:
     state.changes.halts = list(state.halts.values())
     state.changes.events.append(Killed(state.next_id(), state.now, "", 0, scope, name, command.by, command.reason))
     for order in [order for order in state.orders.values() if order.is_open and covers(state, scope, name, order)]:
-        lifecycle.take_down(state, order, Status.CANCELED, "cancelled by the kill switch")
+        lifecycle.take_down(state, order, Status.CANCELED, _BY_KILL)
 
 
 def resume(state: State, command: Resume) -> None:
@@ -55,6 +57,15 @@ def covers(state: State, scope: Scope, name: str, order: Order) -> bool:
     instrument = state.rules.instruments.get(order.instrument)
     venues = [order.terms.venue] if order.terms.venue or not instrument else [at.venue for at in instrument.listings]
     return name in venues and all((Scope.VENUE, venue) in state.halts for venue in venues)
+
+
+def on_reopened(state: State, order: Order) -> None:
+    """A bust has put it back to work. It meets now whatever passed it by while it was filled."""
+    state.schedule_expiry(order)
+    if any(covers(state, scope, name, order) for scope, name in state.halts):
+        lifecycle.take_down(state, order, Status.CANCELED, _BY_KILL)
+    elif _grace(state, order.client) is not None and order.client not in state.last_seen:
+        lifecycle.take_down(state, order, Status.CANCELED, _ON_DISCONNECT)
 
 
 def take_down(state: State, command: TakeDown) -> None:
@@ -125,7 +136,7 @@ def cancel_for_the_disconnected(state: State) -> None:
             del state.last_seen[client]
             state.changes.last_seen = state.last_seen
             for order in intake.open_orders_of(state, client) if grace is not None else ():
-                lifecycle.take_down(state, order, Status.CANCELED, "cancelled on disconnect")
+                lifecycle.take_down(state, order, Status.CANCELED, _ON_DISCONNECT)
 
 
 def _see(state: State, client: str) -> None:

@@ -90,7 +90,6 @@ def replace_order(state: State, command: ReplaceOrder) -> None:
         _refuse(state, command, order, verdict)
         return
     order.replace = Replacement(command.cl_ord_id, command.orig_cl_ord_id, terms, risk_price=verdict[1])
-    lifecycle.retire_placements(state, order)
     _announce(state, order, command, ExecutionKind.PENDING_REPLACE)
 
 

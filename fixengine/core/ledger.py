@@ -115,7 +115,7 @@ def _at_risk(order: Order) -> tuple[Decimal, Decimal]:
         wanted = max(order.replace.terms.quantity - order.filled, ZERO)
         quantity, notional = max(quantity, wanted), max(notional, wanted * order.replace.risk_price)
     for placement in order.placements:
-        if placement.state is PlacementState.STRAY:
+        if placement.state is PlacementState.STRAY and placement.filled < placement.quantity:
             quantity += placement.quantity - placement.filled
             notional += (placement.quantity - placement.filled) * placement.price
     return quantity, notional

@@ -12,7 +12,7 @@ from msgspec.structs import replace
 from fixengine.core import placing, routing
 from fixengine.core.denials import Denial, Reason
 from fixengine.core.events import ExecutionKind, TakeDownBegun
-from fixengine.core.limits import Proposal, check_balance
+from fixengine.core.limits import Proposal, check_repriced
 from fixengine.core.orders import (
     Ending,
     Order,
@@ -27,7 +27,7 @@ from fixengine.core.orders import (
 from fixengine.core.replies import reject_pending, report
 from fixengine.core.routing import Need, Route
 from fixengine.core.state import State
-from fixengine.core.states import WORKING, PlacementState
+from fixengine.core.states import LIVE, PlacementState
 
 _REFUSED = (PlacementState.REJECTED, PlacementState.UNSENT)
 
@@ -85,24 +85,27 @@ def _cancel_unwanted(state: State, order: Order) -> None:
     for placement in order.placements:
         if placing.wants_cancel(order, placement):
             placing.cancel(state, placement)
+        else:
+            placing.drop_cancel(state, placement)
 
 
 def _settle(state: State, order: Order) -> None:
     stopping = order.cancel is not None or order.ending is not None
-    replacement = order.replace
-    if order.filled >= order.terms.quantity and not (replacement is not None and replacement.placed):
+    if order.filled >= order.terms.quantity and (order.replace is None or order.awaits_first_half):
+        if stopping:
+            retire_placements(state, order)  # so that the cancel still holds if a bust reopens one
         order.ending = order.stop = None
         reject_pending(state, order, Denial(Reason.TOO_LATE, "too late: the order is filled"))
         return
-    if stopping and replacement is not None and not replacement.placed:
+    if stopping and order.awaits_first_half:
         reject_pending(state, order, Denial(Reason.ALREADY_PENDING, "the order is being cancelled"), cancel=False)
-    if not stopping:
+    if not stopping and not order.awaits_first_half:
         _reroute_refused(state, order)
-    if any(placement.state in WORKING for placement in order.placements):
+    if any(placement.state in LIVE for placement in order.placements):
         return
 
     may_go_on = not stopping and order.accepted and not _outcome_unknown(order)
-    if may_go_on and order.replace is not None and not order.replace.placed:
+    if may_go_on and order.replace is not None and order.awaits_first_half:
         denial = _place_replacement(state, order, order.replace)
     elif may_go_on and order.stop is StopState.FIRED:
         denial = _place_fired_stop(state, order)
@@ -177,6 +180,7 @@ def _plan(state: State, order: Order, terms: Terms, quantity: Decimal, price: De
 def _place_replacement(state: State, order: Order, replacement: Replacement) -> Denial | None:
     """The old placements are confirmed closed, so what they filled is final."""
     terms = replacement.terms
+    retire_placements(state, order)
     if terms.quantity <= order.filled or is_held(order):
         _apply_replacement(state, order, replacement)
         return None
@@ -206,7 +210,7 @@ def _place_fired_stop(state: State, order: Order) -> Denial | None:
     if route.legs and route.worst_price > order.risk_price:
         # The market has gapped past the price that was reserved.
         instrument = state.rules.instruments[order.instrument]
-        if denial := check_balance(Proposal(state, order, instrument, terms, route.worst_price)):
+        if denial := check_repriced(Proposal(state, order, instrument, terms, route.worst_price)):
             return denial
         order.risk_price = route.worst_price
     placing.place(state, order, route, immediate=at_market or terms.time_in_force is TimeInForce.IOC)

@@ -36,7 +36,7 @@ def check_limits(proposal: Proposal) -> Denial | None:
         or _max_open_notional(proposal, limits)
         or _max_position(proposal, limits)
         or _reduce_only(proposal)
-        or check_balance(proposal)
+        or _balance(proposal)
         or _max_orders_per_second(proposal.account, limits, proposal.state.now)
     )
 
@@ -48,7 +48,13 @@ def check_instrument(instrument: Instrument, limits: Limits) -> Denial | None:
     return None
 
 
-def check_balance(proposal: Proposal) -> Denial | None:
+def check_repriced(proposal: Proposal) -> Denial | None:
+    """The limits that an order which has passed them all may break at a higher price."""
+    limits = proposal.client.limits
+    return _max_order_notional(proposal, limits) or _max_open_notional(proposal, limits) or _balance(proposal)
+
+
+def _balance(proposal: Proposal) -> Denial | None:
     allotment, account, asset = proposal.client.balances, proposal.account, proposal.new.asset
     if allotment is None:
         return None

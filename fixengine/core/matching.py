@@ -5,12 +5,14 @@ until its reply arrives. An update that beats the reply is held, and if the repl
 recognised in a snapshot by its terms.
 """
 
+from msgspec.structs import replace
+
 from fixengine.core import placing, tracking
 from fixengine.core.breaks import BreakKind
 from fixengine.core.orders import Placement
 from fixengine.core.reports import CancelRefused, NoSuchOrder, NotSent, OrderReport, Snapshot, TradeAmended
 from fixengine.core.state import State
-from fixengine.core.states import FINAL_WORDS, PlacementState
+from fixengine.core.states import FINAL_WORDS, PlacementState, Word
 from fixengine.core.times import SECOND
 from fixengine.core.venue_state import Likeness, VenueState, likeness
 
@@ -26,7 +28,14 @@ def on_report(state: State, report: OrderReport) -> None:
 def _route(state: State, report: OrderReport) -> None:
     venue = state.venues[report.venue]
     placement = _find(state, report.venue, report.placement_id, report.venue_order_id)
-    if placement is None and not venue.rules.capabilities.client_ids and report.venue_order_id is not None:
+    if placement is not None and _nameless(venue) and _shows_a_mix_up(venue, placement, report):
+        text = f"{report.venue}'s late reply shows that this order was mistaken for another with the same terms"
+        state.raise_break(BreakKind.ANOMALY, placement, text, report=report)
+        # What is booked cannot be moved, so each order keeps the owner that it has.
+        if report.venue_order_id is not None:
+            _route(state, replace(report, placement_id=None))
+        return
+    if placement is None and _nameless(venue) and report.venue_order_id is not None:
         twins = venue.twins.get(likeness(report))
         if twins and twins[0].state is PlacementState.SENT:
             early = venue.early_reports.setdefault(likeness(report), {})
@@ -37,10 +46,17 @@ def _route(state: State, report: OrderReport) -> None:
         placement = next((lost for lost in _lost(venue) if _could_be(state, lost, report)), None)
     if placement is None:
         _unknown(state, report)
-    elif report.venue_order_id not in (None, placement.venue_order_id or report.venue_order_id) and _nameless(venue):
-        _unknown(state, report)  # its own reply, after it was taken for another order
     else:
         tracking.on_report(state, placement, report)
+
+
+def _shows_a_mix_up(venue: VenueState, placement: Placement, report: OrderReport) -> bool:
+    """The report is the placement's own reply, and disagrees with a match that was made by terms."""
+    if report.venue_order_id is None:
+        return report.word is Word.REJECTED and placement.venue_order_id is not None
+    if placement.venue_order_id is None:
+        return report.venue_order_id in venue.by_venue_order_id
+    return report.venue_order_id != placement.venue_order_id
 
 
 def on_amendment(state: State, amendment: TradeAmended) -> None:
@@ -70,6 +86,9 @@ def on_not_sent(state: State, report: NotSent) -> None:
 
 def on_snapshot(state: State, snapshot: Snapshot) -> None:
     venue = state.venues[snapshot.venue]
+    if snapshot.asked_at > state.now + SECOND:
+        # The clock has stepped back since, so there is no telling which placements it was asked after.
+        snapshot = replace(snapshot, asked_at=0)
     expected = {id_: placement for id_, placement in venue.tracked.items() if placement.symbol == snapshot.symbol}
     strangers: dict[Likeness, list[OrderReport]] = {}
     for report in snapshot.orders:
@@ -117,14 +136,16 @@ def _account_for(
         alike.remove(report)
     if len(matches) == 1:
         _answer(state, placement, matches[0], snapshot)
-    elif matches:
+        return
+    if matches:
         ids = ", ".join(str(report.venue_order_id) for report in matches)
         state.raise_break(BreakKind.AMBIGUOUS_MATCH, placement, f"it could be any of {snapshot.venue}'s orders {ids}")
-    elif _reaches_back(snapshot, placement) or placement.watch_until is not None:
+    if placement.watch_until is not None or (not matches and _reaches_back(snapshot, placement)):
         tracking.on_not_found(state, placement, snapshot.asked_at)
-    else:
+    elif not matches:
         text = f"{snapshot.venue}'s list of orders does not reach back far enough to show it"
         state.raise_break(BreakKind.UNVERIFIABLE, placement, text)
+        placing.settle_doubt(state, placement)
 
 
 def _reaches_back(snapshot: Snapshot, placement: Placement) -> bool:

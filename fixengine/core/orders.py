@@ -108,15 +108,21 @@ class Placement(Struct, omit_defaults=True, gc=False):
     fees: Decimal = ZERO
     text: str = ""
     immediate: bool = False  # cancel it as soon as it is accepted
-    retired: bool = False  # its order has moved on, to new terms or to its stop
+    retired: bool = False  # its order has moved on: to new terms, to its stop, or to its end
     rerouted: bool = False  # its refusal has been dealt with
     in_doubt: bool = False  # the venue's totals and ours may differ
     watch_until: int | None = None
     amended: bool = False  # after a bust, a higher total may only be an older one
+    out_of_turn: bool = False  # a trade was booked though some before it may be missing
     claimed: Decimal = ZERO  # the highest total that the venue gave with no price to book it at
     unmatched: Decimal = ZERO  # inferred, and not yet matched to a trade
     # Trades and amendments that have no fill of their own, and how much of an inferred fill each stands for.
     absorbed: dict[str, Decimal] | None = None
+
+    @property
+    def goes_by_ids(self) -> bool:
+        """Whether the venue's running total can no longer tell a new trade from an old one."""
+        return self.amended or self.out_of_turn
 
     @property
     def is_tracked(self) -> bool:
@@ -192,6 +198,11 @@ class Order(Struct, omit_defaults=True, gc=False):
     @property
     def is_open(self) -> bool:
         return self.end is None and (self.filled < self.terms.quantity or self.replace is not None)
+
+    @property
+    def awaits_first_half(self) -> bool:
+        """Whether a replace is waiting for the old placements to close."""
+        return self.replace is not None and not self.replace.placed
 
     @property
     def is_tracked(self) -> bool:

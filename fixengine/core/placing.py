@@ -14,6 +14,7 @@ from fixengine.core.venue_state import likeness
 
 SEND_DEADLINE = 2 * SECOND  # a placement is written within this of its commit, or never
 ANSWER_TIME = 2 * SECOND  # how long a venue has to answer before we ask
+SECOND_OPINION = 3 * SECOND  # the least time between two answers that count as two
 WATCH_TIME = 15 * MINUTE
 
 _ENDED_BY_AN_ANSWER = (BreakKind.UNKNOWN_OUTCOME, BreakKind.AMBIGUOUS_MATCH)
@@ -118,10 +119,17 @@ def cancel(state: State, placement: Placement) -> None:
         ask_later(state, placement, ANSWER_TIME)
 
 
+def drop_cancel(state: State, placement: Placement) -> None:
+    """No cancel is under way any more, so the next starts afresh."""
+    if (inquiry := state.inquiries.get(placement.id)) is not None:
+        inquiry.cancel_sent_at, inquiry.refusal = 0, None
+
+
 def wants_cancel(order: Order, placement: Placement) -> bool:
     return placement.state in LIVE and (
         placement.retired
         or (placement.immediate and placement.state is not PlacementState.QUEUED)
+        or order.awaits_first_half
         or order.cancel is not None
         or order.ending is not None
         or not order.is_open
@@ -134,6 +142,21 @@ def ask_later(state: State, placement: Placement, delay: int) -> None:
     if not inquiry.next_at or due < inquiry.next_at:
         inquiry.next_at = due
         heappush(state.questions, (due, placement.id))
+
+
+def doubt(state: State, placement: Placement, delay: int = 0) -> None:
+    """Keep asking the venue until its totals are known to be ours, or the difference is a break."""
+    placement.in_doubt = True
+    state.save_placement(placement)
+    ask_later(state, placement, delay)
+
+
+def settle_doubt(state: State, placement: Placement) -> None:
+    if placement.id in state.inquiries:
+        state.inquiries[placement.id].odd_totals = None
+    if placement.in_doubt:
+        placement.in_doubt = False
+        state.save_placement(placement)
 
 
 def _release_twin(state: State, answered: Placement) -> None:

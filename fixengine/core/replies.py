@@ -103,12 +103,13 @@ def reject_change(
     )
 
 
-def reject_pending(state: State, order: Order, denial: Denial, *, cancel: bool = True) -> None:
-    """Refuse the replace, and unless told otherwise the cancel, that the order has pending."""
-    replacement, order.replace = order.replace, None
-    request = order.cancel if cancel else None
+def reject_pending(state: State, order: Order, denial: Denial, *, cancel: bool = True, replace: bool = True) -> None:
+    """Refuse the replace and the cancel that the order has pending, or only one of them."""
+    replacement = request = None
+    if replace:
+        replacement, order.replace = order.replace, None
     if cancel:
-        order.cancel = None
+        request, order.cancel = order.cancel, None
     for pending in (replacement, request):
         if pending is not None:
             names = pending.cl_ord_id, pending.orig_cl_ord_id

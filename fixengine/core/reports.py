@@ -9,6 +9,7 @@ from enum import StrEnum
 
 from msgspec import Struct
 
+from fixengine.core.amounts import EXACT
 from fixengine.core.orders import Side
 from fixengine.core.states import Word
 
@@ -65,6 +66,13 @@ class OrderReport(Struct, frozen=True, gc=False):
     quantity: Decimal | None = None
     price: Decimal | None = None
     created_at: int | None = None
+
+    @property
+    def value(self) -> Decimal | None:
+        """What all that is filled came to, if the report tells."""
+        if self.notional:
+            return self.notional
+        return EXACT.multiply(self.average_price, self.filled) if self.average_price and self.filled else None
 
 
 class TradeAmended(Struct, frozen=True):

@@ -73,11 +73,13 @@ class Router:
         match item:
             case reports.OrderReport() | reports.CancelRefused():
                 placement_id, venue_id = item.placement_id, item.venue_order_id
-                if placement_id in self.state.placements:
+                venue, in_memory = self.state.venues[item.venue], placement_id in self.state.placements
+                # Where orders are matched by their terms, the one in a late reply may have another owner by now.
+                if in_memory and venue.rules.capabilities.client_ids:
                     return
-                if placement_id is not None:
+                if placement_id is not None and not in_memory:
                     wanted.placement_ids.add(placement_id)
-                if venue_id is not None and venue_id not in self.state.venues[item.venue].by_venue_order_id:
+                if venue_id is not None and venue_id not in venue.by_venue_order_id:
                     wanted.venue_order_ids.add((item.venue, venue_id))
             case commands.PlaceOrder():
                 self._want_name(item.client, item.cl_ord_id, wanted)

@@ -18,7 +18,7 @@ class PlacementState(StrEnum):
     SENT = "sent"  # outcome unknown
     PENDING = "pending"  # the venue has it, but has not accepted it
     OPEN = "open"
-    STRAY = "stray"  # open at the venue after we had given it up
+    STRAY = "stray"  # open at the venue after we had given it up, or taken it for filled
     FILLED = "filled"
     CANCELED = "canceled"
     REJECTED = "rejected"
@@ -39,6 +39,7 @@ class Word(StrEnum):
     NEVER_ARRIVED = "never_arrived"  # twice, the venue knew no such order
     WRITTEN_OFF = "written_off"  # by an operator
     REOPENED = "reopened"  # a bust took back part of a complete fill
+    DISPUTED = "disputed"  # twice, the venue showed it open though it is booked as filled
 
 
 _S, _W = PlacementState, Word
@@ -53,7 +54,7 @@ TRANSITIONS: dict[PlacementState, dict[Word, PlacementState]] = {
     _S.PENDING: _UNANSWERED,
     _S.OPEN: _ACCEPTED,
     _S.STRAY: _ACCEPTED,
-    _S.FILLED: {_W.REOPENED: _S.OPEN},
+    _S.FILLED: {_W.REOPENED: _S.OPEN, _W.DISPUTED: _S.STRAY},
     _S.CANCELED: {},
     _S.REJECTED: _GIVEN_UP,
     _S.UNSENT: _GIVEN_UP,

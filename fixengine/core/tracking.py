@@ -1,15 +1,16 @@
 """Applies what a venue says about one placement."""
 
-from fixengine.core import booking, lifecycle, placing
+from fixengine.core import amendments, booking, controls, lifecycle, placing
 from fixengine.core.breaks import BreakKind
 from fixengine.core.denials import Denial, Reason
 from fixengine.core.orders import Order, Placement
 from fixengine.core.replies import reject_pending
 from fixengine.core.reports import CancelRefused, OrderReport, Refusal, TradeAmended
 from fixengine.core.state import State
-from fixengine.core.states import FINAL_WORDS, LIVE, UNANSWERED, WORKING, PlacementState, Word
+from fixengine.core.states import FINAL_WORDS, LIVE, UNANSWERED, PlacementState, Word
 
-_ACCEPTED = (PlacementState.OPEN, PlacementState.FILLED, PlacementState.CANCELED)
+_CLOSED = (PlacementState.FILLED, PlacementState.CANCELED)
+_ACCEPTED = (PlacementState.OPEN, *_CLOSED)
 
 
 def on_report(state: State, placement: Placement, report: OrderReport) -> None:
@@ -32,11 +33,13 @@ def on_report(state: State, placement: Placement, report: OrderReport) -> None:
 
 
 def on_amendment(state: State, placement: Placement, amendment: TradeAmended) -> None:
-    order = state.orders[placement.order_id]
-    booking.amend(state, order, placement, amendment)
-    if placement.filled >= placement.quantity:
-        placing.move(state, placement, Word.FILLED)
+    order, was = state.orders[placement.order_id], placement.state
+    was_open = order.is_open
+    amendments.amend(state, order, placement, amendment)
+    on_report(state, placement, amendment.report)
     lifecycle.advance(state, order)
+    if order.is_open and (not was_open or (was is PlacementState.FILLED and placement.state in LIVE)):
+        controls.on_reopened(state, order)
 
 
 def on_cancel_refused(state: State, placement: Placement, refused: CancelRefused) -> None:
@@ -67,19 +70,18 @@ def on_not_found(state: State, placement: Placement, asked_at: int) -> None:
             placement.watch_until = None
             state.save_placement(placement)
         return
-    if not inquiry.not_found_at:
-        inquiry.not_found_at = state.now
+    inquiry.not_found_at = inquiry.not_found_at or state.now
     # The first question may have overtaken the order, or been asked before its last chance to be sent.
-    if asked_at < max(inquiry.not_found_at, placement.created_at + placing.SEND_DEADLINE) + booking.SECOND_OPINION:
+    if asked_at < max(inquiry.not_found_at, placement.created_at + placing.SEND_DEADLINE) + placing.SECOND_OPINION:
         if placement.state is not PlacementState.SENT:
-            booking.doubt(state, placement, booking.SECOND_OPINION)
+            placing.doubt(state, placement, placing.SECOND_OPINION)
         return
     if placement.state is PlacementState.SENT:
         placing.move(state, placement, Word.NEVER_ARRIVED, "asked twice, it knew no such order")
     else:
         text = f"{placement.venue} knows no such order, though it had acknowledged it"
         state.raise_break(BreakKind.MISSING_ORDER, placement, text)
-        booking.settle_doubt(state, placement)
+        placing.settle_doubt(state, placement)
         if not placing.wants_cancel(order, placement) or inquiry.cancel_refused:
             return
         _give_up_cancel(state, order, placement, inquiry.refusal or "it knows no such order")
@@ -87,23 +89,29 @@ def on_not_found(state: State, placement: Placement, asked_at: int) -> None:
 
 
 def _believed(state: State, placement: Placement, report: OrderReport) -> Word | None:
-    """A placement closes only once all that it filled is booked, since a replace counts on that figure."""
+    """A placement closes only once all that it filled is booked, since a replace counts on that figure.
+
+    Until then a final word counts as `OPEN`: at least it proves that the venue took the order.
+    """
+    word, total = report.word, report.filled
     if placement.filled >= placement.quantity:
-        return Word.FILLED
-    if report.word not in FINAL_WORDS:
-        return report.word
-    if max(report.filled or 0, placement.claimed) > placement.filled:
-        return None
-    unfilled = report.word is Word.REJECTED and placement.state in UNANSWERED
-    if report.filled is None and placement.state in LIVE and not unfilled:
-        if report.word is Word.FILLED and report.is_answer:
-            text = f"{placement.venue} shows the order filled, but not how much"
-            state.raise_break(BreakKind.UNPRICED_FILL, placement, text, report=report)
-        if report.word is Word.FILLED or not report.is_answer:
-            booking.doubt(state, placement, booking.SECOND_OPINION if report.is_answer else 0)
-            return None
-        booking.settle_doubt(state, placement)
-    return report.word
+        lost_a_bust = placement.amended and word is Word.OPEN and total is not None and total < placement.quantity
+        return Word.OPEN if lost_a_bust else Word.FILLED
+    if word not in FINAL_WORDS:
+        return word
+    if max(total or 0, placement.claimed) > placement.filled:
+        return Word.OPEN
+    never_worked = word is Word.REJECTED and placement.state not in (PlacementState.OPEN, PlacementState.STRAY)
+    if total is not None or never_worked or placement.state in _CLOSED:
+        return word
+    if report.is_answer and word is not Word.FILLED:
+        placing.settle_doubt(state, placement)
+        return word
+    if report.is_answer:
+        text = f"{placement.venue} shows the order filled, but not how much"
+        state.raise_break(BreakKind.UNPRICED_FILL, placement, text, report=report)
+    placing.doubt(state, placement, placing.SECOND_OPINION if report.is_answer else 0)
+    return Word.OPEN
 
 
 def _follow_up(state: State, order: Order, placement: Placement, report: OrderReport) -> bool:
@@ -124,20 +132,10 @@ def _follow_up(state: State, order: Order, placement: Placement, report: OrderRe
 
 
 def _give_up_cancel(state: State, order: Order, placement: Placement, text: str) -> None:
-    inquiry = state.inquiry(placement)
-    inquiry.cancel_sent_at, inquiry.refusal = 0, None
+    placing.drop_cancel(state, placement)
     text = f"{placement.venue} refused the cancel: {text or 'it gave no reason'}"
-    if placement.state in WORKING:
-        second_half = order.replace is not None and order.replace.placed
-        if order.replace is not None and not second_half:
-            for other in order.placements:
-                if other.state in WORKING:
-                    other.retired = False
-                    state.save_placement(other)
-        kept, order.replace = (order.replace, None) if second_half else (None, order.replace)
-        reject_pending(state, order, Denial(Reason.VENUE_REFUSED, text))
-        order.replace = kept
+    reject_pending(state, order, Denial(Reason.VENUE_REFUSED, text), replace=order.awaits_first_half)
     # If the engine itself wants it gone, nobody else will hear of this or try again.
     if placing.wants_cancel(order, placement):
-        inquiry.cancel_refused = True
+        state.inquiry(placement).cancel_refused = True
         state.raise_break(BreakKind.CANCEL_REFUSED, placement, text)

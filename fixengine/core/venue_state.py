@@ -27,8 +27,9 @@ class Inquiry(Struct, gc=False):
     cancel_refused: bool = False
     refusal: str | None = None  # the venue's text, while we check what lies behind it
     not_found_at: int = 0
-    odd_total: Decimal | None = None  # a total unlike ours, which a second answer must confirm
-    odd_total_at: int = 0
+    # A quantity and value unlike ours, which a second answer must confirm.
+    odd_totals: tuple[Decimal | None, Decimal | None] | None = None
+    odd_totals_at: int = 0
 
 
 class PriceSet:

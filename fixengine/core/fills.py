@@ -1,0 +1,95 @@
+"""Writes a fill, a bust or a correction into the totals and the ledger, and reports it to the client."""
+
+from decimal import Decimal
+
+from fixengine.core import lifecycle, placing
+from fixengine.core.amounts import average, plain, rounded
+from fixengine.core.breaks import BreakKind
+from fixengine.core.events import ExecutionKind
+from fixengine.core.orders import Fill, FillKind, Order, OrderType, Placement, Status, StopState
+from fixengine.core.replies import report
+from fixengine.core.state import State
+from fixengine.core.states import Word
+
+_REPORTED_AS = {
+    FillKind.TRADE: ExecutionKind.FILL,
+    FillKind.BUST: ExecutionKind.BUST,
+    FillKind.CORRECTION: ExecutionKind.CORRECTION,
+}
+
+
+def add(
+    state: State,
+    order: Order,
+    placement: Placement,
+    quantity: Decimal,
+    price: Decimal,
+    notional: Decimal,
+    fee: Decimal | None,
+    trade_id: str | None,
+) -> None:
+    """With no trade id, it is inferred."""
+    placing.move(state, placement, Word.OPEN)  # a fill proves that the venue has the order, whatever we thought
+    lifecycle.confirm(state, order, placement)
+    if order.end is Status.REJECTED:
+        order.end = Status.CANCELED  # an order with a fill was not rejected, but neither is it live
+    if order.terms.type is OrderType.OCO and order.stop is StopState.ARMED and not order.terms.keep_stop:
+        order.stop = None
+    estimated = fee is None
+    if fee is None:
+        fee = rounded(notional * state.venues[placement.venue].rules.fee_rate)
+    fill = Fill(
+        state.next_id(), state.now, placement.id, quantity, price, notional, fee, estimated, trade_id is None, trade_id
+    )
+    _record(state, order, placement, fill, quantity, notional, fee)
+
+
+def amend(
+    state: State,
+    order: Order,
+    placement: Placement,
+    old: Fill,
+    quantity: Decimal,
+    notional: Decimal,
+    amendment_id: str | None,
+) -> None:
+    """Make a standing fill this quantity and notional. Zero busts it."""
+    fee = rounded(old.fee * notional / old.notional) if old.notional else old.fee
+    if quantity:
+        kind, amounts = FillKind.CORRECTION, (quantity, average(notional, quantity), notional, fee)
+    else:
+        kind, amounts = FillKind.BUST, (old.quantity, old.price, old.notional, old.fee)
+    origin = old.fee_estimated, old.inferred, amendment_id
+    fill = Fill(state.next_id(), state.now, placement.id, *amounts, *origin, kind, old.id)
+    _record(state, order, placement, fill, quantity - old.quantity, notional - old.notional, fee - old.fee)
+
+
+def is_known(order: Order, placement: Placement, venue_id: str) -> bool:
+    """Whether the trade or amendment with this id has been dealt with."""
+    return venue_id in (placement.absorbed or ()) or any(
+        fill.venue_fill_id == venue_id and fill.placement_id == placement.id for fill in order.fills
+    )
+
+
+def absorb(placement: Placement, venue_id: str, quantity: Decimal) -> None:
+    """Note a trade or amendment that gets no fill of its own, and how much of the inferred fills it stands for."""
+    placement.absorbed = {**(placement.absorbed or {}), venue_id: quantity}
+
+
+def _record(
+    state: State, order: Order, placement: Placement, fill: Fill, quantity: Decimal, notional: Decimal, fee: Decimal
+) -> None:
+    """The amounts are by how much the fill changes the totals."""
+    for totals in (order, placement):
+        totals.filled += quantity
+        totals.notional += notional
+        totals.fees += fee
+    order.fills.append(fill)
+    state.changes.fills.append((order, placement, fill))
+    state.changes.positions[order.client, order.instrument] = state.ledger.book(order, quantity, notional, fee)
+    state.save_placement(placement)
+    report(state, order, _REPORTED_AS[fill.kind], fill=fill, venue=placement.venue)
+    for filled, ordered in ((placement.filled, placement.quantity), (order.filled, order.terms.quantity)):
+        if filled > ordered:
+            text = f"{placement.venue} filled {plain(filled)} of {plain(ordered)}"
+            state.raise_break(BreakKind.OVERFILL, placement, text, fill=fill)
