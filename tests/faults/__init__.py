@@ -1,0 +1,12 @@
+"""The seeded fault simulator: the real core, loop, outbox and store among model venues and desks, on a fake clock.
+
+timeline, scenario    the clock, and what one seed switches on
+venues, desks, staff  the models: they keep the truth
+link, sessions        what lies between them and the engine
+host                  the engine's process, which can crash
+blotter, audit        the checks that run all the time
+verdict               the checks once the faults have stopped
+excuses               every case in which the truth cannot be known, and every cause of a break
+world                 one run
+rig                   the engine alone, driven by hand, for the direct tests
+"""

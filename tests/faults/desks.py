@@ -1,0 +1,113 @@
+"""A model desk: what it asks for. It knows of its orders only what its session has told it."""
+
+from decimal import Decimal
+from itertools import count
+
+from msgspec.structs import replace
+
+from fixengine.core.commands import CancelAll, CancelOrder, PlaceOrder, ReplaceOrder, RequestAllStatus, RequestStatus
+from fixengine.core.orders import OrderType, Side, Terms, TimeInForce
+from tests.faults.blotter import Blotter
+from tests.faults.scenario import TICK
+from tests.faults.sessions import DeskSession
+
+
+class ModelDesk:
+    def __init__(self, world, name):
+        self.name = name
+        self.blotter = Blotter(world, name)
+        self.session = DeskSession(world, name, self.blotter)
+        self._world, self._scenario, self._random = world, world.scenario, world.scenario.random
+        self._numbers = count(1)  # so the desks use the same ClOrdIDs
+
+    def place(self):
+        kind, earlier = self._random.choice(self._scenario.kinds), self._world.last_order
+        if kind == "twin" and earlier is not None:
+            symbol, terms = earlier.symbol, earlier.terms
+        else:
+            symbol = self._random.choice(list(self._scenario.rules.instruments))
+            terms = self._terms(kind, symbol)
+        command = PlaceOrder(self.name, self._name("X"), symbol, terms, sent_at=self._world.timeline.true_time())
+        self._world.last_order = command
+        self._request(command)
+        if self._scenario.happens("desk repeats order"):
+            self.session.request(replace(command, maybe_repeat=self._random.random() < 0.5))
+        if kind == "twin" and self._random.random() < 0.5:
+            self._request(replace(command, cl_ord_id=self._name("X")))
+
+    def cancel(self):
+        if (target := self._target()) is not None:
+            self._request(CancelOrder(self.name, self._name("C"), target.cl_ord_id))
+
+    def replace(self):
+        if (target := self._target()) is None:
+            return
+        terms, shift = target.terms, TICK * self._random.randint(-2, 2)
+        terms = replace(
+            terms,
+            quantity=self._random.choice((terms.quantity, self._quantity())),
+            price=terms.price and terms.price + shift,
+            stop_price=terms.stop_price and terms.stop_price + shift,
+            expire_at=self._expiry() if terms.time_in_force is TimeInForce.GTD else None,
+        )
+        now = self._world.timeline.true_time()
+        self._request(ReplaceOrder(self.name, self._name("R"), target.cl_ord_id, target.symbol, terms, now))
+
+    def mass_cancel(self):
+        symbol = self._random.choice((None, *self._scenario.rules.instruments))
+        self._request(CancelAll(self.name, self._name("M"), symbol, self._random.choice((None, None, *Side))))
+
+    def status(self):
+        target = self._target()
+        if target is None or self._random.random() < 0.3:
+            self.session.request(RequestAllStatus(self.name, self._name("S")))
+        else:
+            self.session.request(RequestStatus(self.name, target.cl_ord_id))
+
+    def _request(self, command):
+        self.blotter.expect(command)
+        self.session.request(command)
+
+    def _name(self, letter):
+        return f"{letter}{next(self._numbers)}"
+
+    def _target(self):
+        """Mostly an order that it believes open, or has yet to hear of."""
+        blotter = self.blotter
+        lines = [line.last for line in blotter.lines.values() if line.is_open or self._random.random() < 0.1]
+        lines += [command for command in blotter.unanswered.values() if isinstance(command, PlaceOrder | ReplaceOrder)]
+        chosen = self._random.choice(lines) if lines else None
+        return None if chosen is None else replace(chosen, cl_ord_id=blotter.current_name(chosen))
+
+    def _quantity(self):
+        return Decimal(self._random.randint(1, 10))
+
+    def _expiry(self):
+        return self._world.timeline.true_time() + self._scenario.a_while()
+
+    def _terms(self, kind, symbol):
+        random = self._random
+        side = random.choice((Side.BUY, Side.SELL))
+        towards = TICK if side is Side.BUY else -TICK
+        middle = self._world.middles[symbol]
+        price, stop = middle + towards * random.randint(-6, 4), middle + towards * random.randint(1, 5)
+        terms = Terms(side, self._quantity(), price)
+        if self._scenario.happens("bad order"):
+            return replace(terms, **random.choice(({"price": price + TICK / 2}, {"hidden": True}, {"venue": "none"})))
+        match kind:
+            case "ioc" | "day":
+                return replace(terms, time_in_force=TimeInForce(kind))
+            case "gtd":
+                return replace(terms, time_in_force=TimeInForce.GTD, expire_at=self._expiry())
+            case "market":
+                return replace(terms, type=OrderType.MARKET, price=None)
+            case "stop":
+                return replace(terms, type=OrderType.STOP, price=None, stop_price=stop)
+            case "stop_limit":
+                return replace(terms, type=OrderType.STOP_LIMIT, stop_price=stop)
+            case "oco":
+                limit = middle - towards * random.randint(0, 4)
+                return replace(terms, type=OrderType.OCO, price=limit, stop_price=stop, keep_stop=random.random() < 0.5)
+            case "directed":
+                return replace(terms, venue=random.choice(list(self._scenario.rules.venues)))
+        return terms

@@ -1,0 +1,128 @@
+"""The engine's process: the real `Engine` and `Store`, thrown away and started again after any fault."""
+
+from functools import cache
+
+from sqlalchemy import StaticPool, create_engine
+
+from fixengine.core.reports import NoSuchOrder, Snapshot
+from fixengine.engine import Engine
+from fixengine.store.errors import StoreFault
+from fixengine.store.tables import metadata
+from fixengine.store.writer import Store
+from tests.faults.sessions import EngineSession
+
+
+class Crash(Exception):
+    pass
+
+
+class MemoryStore(Store):
+    """Emptied rather than opened again, since opening one costs as much as a whole run."""
+
+    def __init__(self):
+        connection = create_engine("sqlite://", poolclass=StaticPool).connect()
+        metadata.create_all(connection)
+        connection.commit()
+        super().__init__(connection, "memory")
+        self._sqlite = connection.connection.driver_connection
+
+    def emptied(self):
+        self._sqlite.executescript("".join(f"DELETE FROM {table};" for table in metadata.tables))
+        return self
+
+
+class FaultyStore(MemoryStore):
+    def serve(self, host):
+        self._host = host
+        return self.emptied()
+
+    def commit(self, batch):
+        world = self._host.world
+        if world.scenario.happens("commit fails"):
+            raise StoreFault("the disk is full")
+        began = world.timeline.elapsed
+        if world.scenario.happens("slow commit"):
+            world.troubles.add("slow commit")
+            world.timeline.elapsed += world.scenario.random.randrange(4_000_000)
+        super().commit(batch)
+        self._host.confirm_heard()
+        world.audit.on_commit(batch.changes, began)
+        if world.scenario.happens("commit fails but holds"):
+            raise StoreFault("the answer to the commit was lost")
+
+
+_store = cache(FaultyStore)
+
+
+class Host:
+    def __init__(self, world):
+        self.world = world
+        self.store = _store().serve(self)
+        self.engine = None
+        self.sessions = {}
+        self._timeline = world.timeline
+        self._turn_is_due = False
+        self._heard = []  # reports in the coming turn, with what they are about
+
+    def start(self):
+        world = self.world
+        self._timeline.note("engine", "starts")
+        links = {name: venue.link for name, venue in world.venues.items()}
+        self.engine = Engine(world.scenario.rules, self.store, links, self._timeline, self.wake)
+        records = self.store.sessions()
+        self.sessions = {name: EngineSession(self, d.session, records.get(name)) for name, d in world.desks.items()}
+        self.engine.gateways += self.sessions.values()
+        for peer in (*links.values(), *(desk.session for desk in world.desks.values())):
+            self._timeline.after(world.scenario.random.randrange(300_000), peer.connect)
+
+    def crash(self):
+        if self.engine is None:
+            return
+        self._timeline.note("engine", "is gone")
+        self.engine, self._heard = None, []
+        self.world.troubles.add("outage")
+        for venue in self.world.venues.values():
+            venue.link.cut(0)
+        for desk in self.world.desks.values():
+            desk.session.leave(0, reset=self.world.scenario.random.random() < 0.2)
+        self._timeline.after(1 + self.world.scenario.a_while() // 2, self.start)
+
+    def maybe_crash(self, fault):
+        if self.world.scenario.happens(fault):
+            raise Crash
+
+    def submit(self, item, about=()):
+        if self.engine is not None:
+            if item.__struct_fields__:
+                self._timeline.note("-> engine", item)
+            self._heard.append((item, about))
+            self.engine.submit(item)
+
+    def publish(self, data):
+        if self.engine is not None:
+            self.engine.publish(data)
+
+    def wake(self):
+        if not self._turn_is_due:
+            self._turn_is_due = True
+            self._timeline.after(self.world.scenario.turn_lag, self._turn)
+
+    def confirm_heard(self):
+        for item, about in self._heard:
+            for order, version, report in about:
+                order.was_heard(version, report)
+            if isinstance(item, NoSuchOrder):
+                self.world.venues[item.venue].denials[item.placement_id] += 1
+            elif isinstance(item, Snapshot):
+                self.world.audit.on_snapshot(item, {order.placement_id for order, *_ in about})
+        self._heard = []
+
+    def _turn(self):
+        self._turn_is_due = False
+        if self.engine is not None:
+            try:
+                self.engine.turn()
+                if not self.engine.commit_time:
+                    self.confirm_heard()
+            except (Crash, StoreFault):
+                self.crash()

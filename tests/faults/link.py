@@ -1,0 +1,80 @@
+"""The way between the engine and a model venue: the adapter's part, and all that the network can do."""
+
+from fixengine.core.instructions import Place
+from fixengine.core.reports import NotSent, VenueDown, VenueUp
+from fixengine.core.times import SECOND
+
+
+class Link:
+    def __init__(self, world, venue):
+        self.up = False
+        self._world, self._venue = world, venue
+        self._timeline, self._scenario = world.timeline, world.scenario
+        self._latency = world.scenario.random.choice((500, 10_000, 150_000))
+        self._connection = 0  # what was on its way over an earlier one is lost
+        self._down_until = 0
+
+    def connect(self):
+        if not self.up and self._world.host.engine is not None and self._timeline.elapsed >= self._down_until:
+            self.up = True
+            self._world.host.submit(VenueUp(self._venue.name))
+            self._venue.on_logon()
+
+    def cut(self, duration):
+        if self.up:
+            self._world.host.submit(VenueDown(self._venue.name, "the link was cut"))
+        self.up = False
+        self._connection += 1
+        self._down_until = max(self._down_until, self._timeline.elapsed + duration)
+        self._timeline.after(duration, self.connect)
+
+    def send(self, instructions, in_time):
+        for instruction in instructions:
+            self._world.host.maybe_crash("crash between sends")
+            self._world.audit.on_instruction(instruction)
+            if isinstance(instruction, Place) and self._scenario.happens("hold place"):
+                delay = self._scenario.random.randrange(3 * SECOND)
+                self._timeline.after(delay, self._write, instruction, in_time, self._world.host.engine)
+            else:
+                self._write(instruction, in_time, self._world.host.engine)
+
+    def report(self, report, about=()):
+        """`about` is what the report tells of which orders, for the model to know what the engine has heard."""
+        if not self.up or self._scenario.happens("drop report"):
+            self._timeline.note(f"{self._venue.name} -x", report)
+            return
+        delays = [self._scenario.a_while() if self._scenario.happens("delay report") else 0]
+        if self._scenario.happens("repeat report"):
+            delays.append(self._scenario.a_while())
+        for delay in delays:
+            self._timeline.after(self._latency + delay, self._arrive, report, about, self._connection)
+
+    def _arrive(self, report, about, connection):
+        if connection == self._connection:
+            self._world.host.submit(report, about)
+
+    def _write(self, instruction, in_time, engine):
+        if engine is not self._world.host.engine:
+            return
+        if isinstance(instruction, Place):
+            if not self.up or not in_time():
+                self._timeline.reached["too late to send" if self.up else "link down at send"] += 1
+                self._world.host.submit(NotSent(self._venue.name, instruction.ticket.id, "it could not be written"))
+                return
+            self._world.audit.on_place(instruction.ticket)
+        if not self.up or self._scenario.happens("drop request"):
+            self._timeline.note(f"x- {self._venue.name}", instruction)
+            return
+        # One that is delayed waits inside the venue, so it outlives the connection.
+        delay = self._scenario.a_long_while() if self._scenario.happens("delay request") else 0
+        if isinstance(instruction, Place):
+            self._venue.on_its_way[instruction.ticket.id] = instruction.ticket
+        connection = None if delay else self._connection
+        self._timeline.after(self._latency + delay, self._reach, instruction, self._timeline.now(), connection)
+
+    def _reach(self, instruction, asked_at, connection):
+        if isinstance(instruction, Place):
+            del self._venue.on_its_way[instruction.ticket.id]
+        if connection in (None, self._connection):
+            self._timeline.note(f"-> {self._venue.name}", instruction)
+            self._venue.receive(instruction, asked_at)

@@ -1,0 +1,166 @@
+"""What one seed switches on. Each seed leaves many faults and features out, so the rest meet more often."""
+
+from decimal import Decimal
+from random import Random
+
+from fixengine.core.rules import Capabilities, ClientRules, Instrument, Limits, Listing, Routing, Rules, VenueRules
+from fixengine.core.times import SECOND, to_datetime
+from tests.faults.timeline import EPOCH
+
+WITH_IDS, NAMELESS = "with_ids", "nameless"
+TRADERS, DROP_COPY = ("ann", "bob"), "copy"
+TICK = Decimal("0.5")
+FEE_RATE = Decimal("0.001")
+
+# How often each happens when it could, if it is on.
+CHANCES = {
+    "drop report": 0.15,
+    "delay report": 0.15,
+    "repeat report": 0.15,
+    "drop request": 0.15,
+    "delay request": 0.12,
+    "hold place": 0.1,
+    "refuse order": 0.15,
+    "pending submit": 0.25,
+    "refuse cancel": 0.25,
+    "slow cancel": 0.25,
+    "omit average": 0.2,
+    "omit totals": 0.15,
+    "anomaly": 0.03,
+    "overfill": 0.05,
+    "short snapshot": 0.4,
+    "skip survey": 0.5,
+    "commit fails": 0.015,
+    "commit fails but holds": 0.015,
+    "slow commit": 0.03,
+    "crash between sends": 0.015,
+    "desk repeats order": 0.1,
+    "bad order": 0.08,
+}
+# The weight of each as the next step of a run, if it is on.
+STEPS = {
+    "cancel": 4,
+    "replace": 5,
+    "mass cancel": 0.5,
+    "status": 0.7,
+    "desk leaves": 1,
+    "desk asks again": 1,
+    "desk stalls": 0.7,
+    "move market": 3,
+    "stall feed": 0.4,
+    "cut link": 1.2,
+    "amend trade": 3,
+    "cancel unasked": 0.7,
+    "foreign order": 0.7,
+    "lookalike order": 1,
+    "deny orders": 0.5,
+    "restrict venue": 0.3,
+    "kill": 0.7,
+    "operate": 1.2,
+    "write off": 1,
+    "crash": 0.7,
+    "step clock": 0.7,
+}
+ALWAYS = {"place": 9, "trade": 7}
+# Half of the seeds also have a theme: things that must come together for the rarest paths, on and more frequent.
+THEMES = (
+    ((WITH_IDS,), ("amend trade", "trade", "drop report", "delay report", "repeat report")),
+    ((WITH_IDS,), ("amend trade", "trade", "kill", "mass cancel", "replace", "gtd", "slow cancel")),
+    ((WITH_IDS,), ("omit totals", "omit average", "trade", "drop report", "delay report", "deny orders")),
+    ((NAMELESS,), ("twin", "delay request", "delay report", "drop report", "drop request", "lookalike order")),
+    ((WITH_IDS, NAMELESS), ("replace", "oco", "delay request", "drop request", "refuse cancel", "write off")),
+    ((WITH_IDS, NAMELESS), ("stop", "stop_limit", "oco", "move market", "refuse order")),
+    ((WITH_IDS,), ("desk leaves", "desk asks again", "desk stalls", "crash", "crash between sends")),
+)
+KINDS = ("ioc", "market", "stop", "stop_limit", "oco", "day", "gtd", "twin", "directed")
+
+
+class Scenario:
+    def __init__(self, seed, timeline):
+        self.random = random = Random(seed)
+        self.calm = False
+        self._timeline = timeline
+        density, fury = random.choice((0.2, 0.4, 0.6, 0.85)), random.choice((0.5, 1, 1, 2))
+        self.chances = {name: rate * fury for name, rate in CHANCES.items() if random.random() < density}
+        self.steps = ALWAYS | {
+            name: weight * random.choice((1, 1, 3))
+            for name, weight in STEPS.items()
+            if random.random() < (0.8 if name in ("cancel", "replace", "move market") else density)
+        }
+        self.kinds = ["limit", "limit", *(kind for kind in KINDS if random.random() < 0.45)]
+        venues, theme = random.choice(THEMES) if random.random() < 0.5 else (None, ())
+        self.chances |= {name: 2 * CHANCES[name] for name in theme if name in CHANCES}
+        self.steps |= {name: 2 * (STEPS | ALWAYS)[name] for name in theme if name in STEPS | ALWAYS}
+        self.kinds += 4 * [name for name in theme if name in KINDS]
+        self.length = random.randint(15, 45)
+        self.gaps = random.choice(((0, 2_000, 50_000, SECOND), (0, 20_000, 400_000, SECOND, 3 * SECOND)))
+        self.turn_lag = random.choice((100, 5_000, 40_000))
+        self.reserved_numbers, self.reports_per_turn = random.choice(((8, 3), (40, 200), (4_000, 200)))
+        self.rules = self._rules(venues)
+
+    def happens(self, name):
+        if self.calm or name not in self.chances or self.random.random() >= self.chances[name]:
+            return False
+        self._timeline.reached[name] += 1
+        self._timeline.note("fault", name)
+        return True
+
+    def next_step(self):
+        return self.random.choices(list(self.steps), list(self.steps.values()))[0]
+
+    def a_while(self):
+        """On both sides of each of the core's timeouts."""
+        return self.random.randrange(self.random.choice((SECOND // 10, SECOND, 5 * SECOND, 14 * SECOND)))
+
+    def a_long_while(self):
+        """Half the time, long enough for the core to give an order up."""
+        return self.random.choice((self.a_while(), self.random.randrange(6 * SECOND, 14 * SECOND)))
+
+    def _rules(self, names):
+        random = self.random
+        with_ids = Capabilities(query_size=random.choice((1, 3)), surveys=random.random() < 0.2)
+        venues = {
+            WITH_IDS: VenueRules(with_ids, FEE_RATE, queries_per_second=random.choice((20, 100))),
+            NAMELESS: VenueRules(Capabilities(client_ids=False, query_size=0, surveys=True), FEE_RATE),
+        }
+        names = names or random.choice(
+            ([WITH_IDS], [NAMELESS], [WITH_IDS, NAMELESS], [NAMELESS, WITH_IDS], list(venues))
+        )
+        instruments = {}
+        for name in ("BTC/USD", "ETH/USD")[: random.choice((1, 1, 2))]:
+            listings = tuple(
+                Listing(venue, name[:3], min_quantity=random.choice((None, None, Decimal(2)))) for venue in names
+            )
+            routing = random.choice((Routing.PRIORITY, Routing.BEST_PRICE, Routing.BEST_PRICE))
+            instruments[name] = Instrument(name, TICK, Decimal(1), listings, routing, Decimal("0.01"))
+        clients = {name: self._client(instruments) for name in TRADERS[: random.choice((1, 2))]}
+        if random.random() < 0.3:
+            clients[DROP_COPY] = ClientRules(may_trade=False)
+        return Rules(
+            {name: venues[name] for name in names},
+            instruments,
+            clients,
+            reconcile_interval=random.choice((10, 25)) * SECOND,
+            day_end=to_datetime(EPOCH + random.randint(4, 17) * SECOND).timetz(),
+            prevent_self_trade=random.random() < 0.9,
+        )
+
+    def _client(self, instruments):
+        random = self.random
+        bounds = {
+            "instruments": frozenset({"BTC/USD"}),
+            "max_order_quantity": dict.fromkeys(instruments, Decimal(8)),
+            "max_order_notional": Decimal(820),
+            "max_open_orders": 3,
+            "max_open_notional": Decimal(1_500),
+            "max_orders_per_second": 2,
+            "max_position": dict.fromkeys(instruments, Decimal(14)),
+            "price_collar": Decimal("0.015"),
+        }
+        limits = Limits(**{name: bound for name, bound in bounds.items() if random.random() < 0.15})
+        allotment = {"USD": Decimal(2_000), "BTC": Decimal(15), "ETH": Decimal(15)}
+        return ClientRules(
+            limits=limits,
+            balances=allotment if random.random() < 0.3 else None,
+            disconnect_grace=2 * SECOND if random.random() < 0.15 else None,
+        )

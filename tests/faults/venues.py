@@ -1,0 +1,353 @@
+"""Two model venues. They keep the truth about every order, and speak in the core's reports."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from decimal import Decimal
+from itertools import count
+
+from msgspec.structs import replace
+
+from fixengine.core.instructions import Cancel, Place, Query, Survey, Ticket
+from fixengine.core.market import Book
+from fixengine.core.orders import Side
+from fixengine.core.reports import (
+    CancelRefused,
+    NoSuchOrder,
+    OrderReport,
+    Refusal,
+    Snapshot,
+    Trade,
+    TradeAmended,
+    VenueDoubted,
+    VenueRestricted,
+)
+from fixengine.core.states import Word
+from tests.faults.link import Link
+from tests.faults.scenario import FEE_RATE, TICK
+
+ZERO = Decimal(0)
+_AVERAGE_PLACES = Decimal("1e-8")
+
+
+@dataclass(eq=False)
+class VenueOrder:
+    id: str
+    placement_id: int | None  # None if someone else placed it
+    symbol: str
+    side: Side
+    quantity: Decimal
+    price: Decimal
+    created_at: int
+    word: Word = Word.OPEN
+    trades: dict = field(default_factory=dict, repr=False)  # those that stand, by id
+    filled: Decimal = ZERO
+    notional: Decimal = ZERO
+    cancel_pending: bool = False
+    version: int = 0  # how often its trades have changed
+    heard: int = 0  # how many of those changes the engine has been told of, each in its turn
+    unheard_amendments: set = field(default_factory=set)  # by version
+    marks: set = field(default_factory=set, repr=False)  # what has befallen it, which `excuses` reads
+
+    @property
+    def leaves(self):
+        return max(self.quantity - self.filled, ZERO) if self.word in (Word.OPEN, Word.PENDING) else ZERO
+
+    def was_heard(self, version, report):
+        """The engine has dealt with a report made at that version, and no crash can undo that."""
+        tells_of_change = isinstance(report, TradeAmended) or report.trade is not None
+        if isinstance(report, TradeAmended):
+            self.unheard_amendments.discard(version)
+        if tells_of_change and version == self.heard + 1:
+            self.heard = version
+        elif version > self.heard:
+            self.marks.add("gap")
+        if isinstance(report, OrderReport):
+            if report.is_answer and version < self.version:
+                self.marks.add("stale answer")
+            if report.placement_id and report.word is Word.OPEN:
+                self.marks.add("acknowledged")
+
+
+def likeness(order):
+    return order.symbol, order.side, order.quantity, order.price
+
+
+class ModelVenue:
+    def __init__(self, world, name):
+        self.name = name
+        self.orders = {}  # by the venue's id
+        self.placed = {}  # the same, by our id
+        self.on_its_way = {}  # tickets, by our id
+        self.denials = Counter()  # how often the engine has been told that there is no such order, by our id
+        self.link = Link(world, self)
+        self.feed_resumes_at = 0
+        self._world, self._timeline, self._scenario = world, world.timeline, world.scenario
+        self._random = world.scenario.random
+        self._ids = count(1)
+        self._books = {}
+
+    def on_logon(self):
+        self.publish()
+
+    def receive(self, instruction, asked_at):
+        match instruction:
+            case Place(ticket):
+                self._place(ticket)
+            case Cancel(ticket):
+                self._cancel(ticket)
+            case Query(tickets):
+                for ticket in tickets:
+                    self._query(ticket)
+            case Survey(symbol, urgent):
+                if urgent or not self._scenario.happens("skip survey"):
+                    self._survey(symbol, asked_at)
+
+    def quote(self, symbol, middle):
+        def side(sign):
+            start = self._random.randint(1, 2)
+            return tuple((middle + sign * TICK * (start + i), Decimal(self._random.randint(1, 4))) for i in range(3))
+
+        self._books[symbol] = Book(self.name, symbol, bids=side(-1), asks=side(1))
+
+    def publish(self):
+        if self.link.up and self._timeline.elapsed >= self.feed_resumes_at:
+            for book in self._books.values():
+                self._world.host.publish(book)
+
+    def trade(self):
+        """Someone trades with a resting order."""
+        if (order := self._any_open()) is not None:
+            whole = self._random.random() < 0.3
+            quantity = order.leaves if whole else Decimal(self._random.randint(1, int(order.leaves + 1) // 2))
+            if self._scenario.happens("overfill"):
+                quantity = order.leaves + 1
+                order.marks.add("overfilled")
+            better = TICK * self._random.randint(0, 2)
+            self._fill(order, quantity, order.price - better if order.side is Side.BUY else order.price + better)
+
+    def cancel_unasked(self):
+        if (order := self._any_open()) is not None:
+            self.close(order)
+
+    def close(self, order):
+        if order.leaves:
+            order.word, order.cancel_pending = Word.CANCELED, False
+            self._tell(order)
+
+    def foreign_order(self, like=None):
+        """Someone else uses the account."""
+        like = like or Ticket(0, None, self._random.choice(list(self._books)), Side.BUY, Decimal(77), Decimal(50))
+        self._tell(self._admit(None, like))
+
+    def restrict(self):
+        if self.link.up:
+            self._world.host.submit(VenueRestricted(self.name, "the account is frozen"))
+            self._timeline.after(self._scenario.a_while(), self._world.host.submit, VenueRestricted(self.name, ""))
+
+    def _any_open(self):
+        resting = [order for order in self.orders.values() if order.word is Word.OPEN]
+        return self._random.choice(resting[-6:]) if resting else None
+
+    def _admit(self, placement_id, terms):
+        order = VenueOrder(f"V{next(self._ids)}", placement_id, *likeness(terms), self._timeline.true_time())
+        self.orders[order.id] = order
+        if placement_id is not None:
+            self.placed[placement_id] = order
+            self._world.audit.on_arrival(self, order)
+        return order
+
+    def _cross(self, order):
+        """It trades with whatever the book offers within its price."""
+        for price, size in self._books[order.symbol].against(order.side):
+            if order.leaves and (price <= order.price if order.side is Side.BUY else price >= order.price):
+                self._fill(order, min(size, order.leaves), price)
+
+    def _fill(self, order, quantity, price):
+        trade = Trade(f"T{order.version + 1}", quantity, price)  # the same ids serve every order
+        self._change(order, None, trade)
+        self._tell(order, trade)
+
+    def _change(self, order, old, new):
+        for sign, trade in ((-1, old), (1, new)):
+            if trade is not None:
+                order.filled += sign * trade.quantity
+                order.notional += sign * trade.quantity * trade.price
+        if old is not None:
+            del order.trades[old.id]
+        if new is not None:
+            order.trades[new.id] = new
+        order.version += 1
+        if order.filled >= order.quantity:
+            order.word = Word.FILLED
+
+    def _send(self, order, report):
+        self.link.report(report, [(order, order.version, report)])
+
+    def _survey(self, symbol, asked_at):
+        orders, since = [order for order in self.orders.values() if order.symbol == symbol], 0
+        if len(orders) > 2 and self._scenario.happens("short snapshot"):
+            since = self._random.choice((None, orders[-2].created_at + 1))
+            orders = orders[-2:]
+            self._world.troubles.add(f"short snapshot at {self.name}")
+        about = [(order, order.version, self._report(order, is_answer=True)) for order in orders]
+        self.link.report(Snapshot(self.name, symbol, tuple(report for *_, report in about), asked_at, since), about)
+
+
+class VenueWithIds(ModelVenue):
+    """Like Tresso: it takes our ids, reports each trade, answers queries, and may bust or correct a trade."""
+
+    _denies_until = 0
+
+    def amend_trade(self):
+        orders = [order for order in self.placed.values() if order.trades]
+        if not orders:
+            return
+        order = self._random.choice(orders[-4:])
+        old, new, own_id = self._random.choice(list(order.trades.values())), None, f"A{order.version + 1}"
+        if self._random.random() < 0.5:
+            quantity = Decimal(self._random.randint(1, int(old.quantity)))
+            new = Trade(own_id, quantity, old.price + TICK * self._random.randint(-1, 1))
+        self._change(order, old, new)
+        order.marks.add("amended")
+        order.unheard_amendments.add(order.version)
+        if order.word is Word.FILLED and order.filled < order.quantity:
+            order.word = self._random.choice((Word.OPEN, Word.CANCELED))
+            order.marks.add("reopened")
+        self._send(order, TradeAmended(own_id, old.id, self._report(order), new))
+
+    def deny_orders(self):
+        self._denies_until = self._timeline.elapsed + self._scenario.a_while()
+
+    def send_statement(self):
+        """Nothing else would ever tell the engine of a lost amendment to an order that it has closed."""
+        for order in self.placed.values():
+            if order.unheard_amendments:
+                self._send(order, self._report(order, is_answer=True))
+
+    def _place(self, ticket):
+        order = self._admit(ticket.id, ticket)
+        order.word = Word.PENDING
+        if self._scenario.happens("pending submit"):
+            self._tell(order)
+            self._timeline.after(self._scenario.a_while(), self._decide, order)
+        else:
+            self._decide(order)
+
+    def _decide(self, order):
+        if order.word is Word.PENDING:
+            order.word = Word.REJECTED if self._scenario.happens("refuse order") else Word.OPEN
+            self._tell(order)
+            self._cross(order)
+
+    def _cancel(self, ticket):
+        order = self._known(ticket)
+        if order is None or not order.leaves:
+            self._refuse(ticket, Refusal.UNSURE)
+        elif order.word is Word.PENDING or order.cancel_pending:
+            self._refuse(ticket, Refusal.NOT_YET)
+        elif self._scenario.happens("refuse cancel"):
+            self._refuse(ticket, self._random.choice((Refusal.FINAL, Refusal.UNSURE)))
+        elif self._scenario.happens("slow cancel"):
+            order.cancel_pending = True
+            self._tell(order)
+            self._timeline.after(self._scenario.a_while(), self._finish_cancel, order)
+        else:
+            self.close(order)
+
+    def _finish_cancel(self, order):
+        order.cancel_pending = False
+        self.close(order)
+
+    def _refuse(self, ticket, refusal):
+        if refusal is not Refusal.NOT_YET and ticket.id in self.placed:
+            self.placed[ticket.id].marks.add("cancel refused")
+        self.link.report(CancelRefused(self.name, ticket.id, refusal, "it will not"))
+
+    def _known(self, ticket):
+        return None if self._timeline.elapsed < self._denies_until else self.placed.get(ticket.id)
+
+    def _query(self, ticket):
+        if (order := self._known(ticket)) is None:
+            self.link.report(NoSuchOrder(self.name, ticket.id))
+        else:
+            self._send(order, self._report(order, is_answer=True))
+
+    def _tell(self, order, trade=None):
+        report = self._report(order, trade)
+        if self._scenario.happens("omit totals"):
+            report = replace(report, filled=None, average_price=None)
+            order.marks.add("no totals")
+        if self._scenario.happens("anomaly"):
+            report = replace(report, anomaly="a field is unreadable")
+            order.marks.add("anomaly")
+            self.link.report(VenueDoubted(self.name, "a frame is unreadable"))
+        self._send(order, report)
+
+    def _report(self, order, trade=None, *, is_answer=False):
+        average = (order.notional / order.filled).quantize(_AVERAGE_PLACES) if order.filled else None
+        if average is not None and self._scenario.happens("omit average"):
+            average = None
+            order.marks.add("no average")
+        return OrderReport(
+            self.name,
+            order.placement_id,
+            order.id,
+            order.word,
+            order.filled,
+            average,
+            trade=trade,
+            cancel_pending=order.cancel_pending,
+            is_answer=is_answer,
+        )
+
+
+class NamelessVenue(ModelVenue):
+    """Like Moonbase: only the reply to a request says whose an order is, and there are only running totals."""
+
+    def on_logon(self):
+        super().on_logon()
+        for symbol in self._books:
+            self._survey(symbol, self._timeline.now())
+
+    def _place(self, ticket):
+        if self._scenario.happens("refuse order"):
+            self.link.report(OrderReport(self.name, ticket.id, word=Word.REJECTED, text="not_enough_balance"))
+            return
+        order = self._admit(ticket.id, ticket)
+        reply = replace(self._report(order), placement_id=ticket.id)
+        updates_first = self._random.random() < 0.5
+        if not updates_first:
+            self._send(order, reply)
+        self._tell(order)
+        self._cross(order)
+        if updates_first:
+            self._send(order, reply)
+
+    def _cancel(self, ticket):
+        order = self.orders[ticket.venue_order_id]
+        if not order.leaves or self._scenario.happens("refuse cancel"):
+            order.marks.add("cancel refused")
+            self.link.report(CancelRefused(self.name, ticket.id, Refusal.UNSURE, "not_found", order.id))
+        else:
+            self.close(order)
+            self._send(order, replace(self._report(order), placement_id=ticket.id))
+
+    def _tell(self, order, trade=None):
+        self._send(order, self._report(order))
+
+    def _report(self, order, *, is_answer=False):
+        return OrderReport(
+            self.name,
+            None,
+            order.id,
+            order.word,
+            order.filled,
+            notional=order.notional,
+            fees=order.notional * FEE_RATE,
+            is_answer=is_answer,
+            symbol=order.symbol,
+            side=order.side,
+            quantity=order.quantity,
+            price=order.price,
+            created_at=order.created_at,
+        )

@@ -1,0 +1,184 @@
+"""The checks once the faults have stopped and the engine has had time to converge."""
+
+from collections import Counter, defaultdict
+from decimal import Decimal
+
+from fixengine.core.breaks import BreakKind
+from fixengine.core.events import Execution
+from fixengine.core.orders import OrderType, Side, Status, TimeInForce
+from fixengine.core.router import Router
+from fixengine.core.states import PlacementState
+from fixengine.core.times import SECOND
+from tests.faults import excuses
+from tests.faults.scenario import DROP_COPY, FEE_RATE
+from tests.faults.timeline import require
+from tests.faults.venues import likeness
+
+ZERO = Decimal(0)
+ROUNDING = Decimal("1e-6")  # of a value inferred from an average with eight places
+
+
+def check_all(world):
+    lines = {order_id: line for desk in world.desks.values() for order_id, line in desk.blotter.lines.items()}
+    _all_is_delivered_and_answered(world)
+    owners = _owners(world)
+    _fills_match(world, lines, owners)
+    _open_orders_match(world, lines, owners)
+    check_memory(world)
+    _ledger_is_the_sum_of_the_fills(world, lines)
+
+
+def check_memory(world):
+    """Between any two turns: what is in memory is in the store, and the running sums equal a recount."""
+    state, now = world.host.engine.router.state, world.timeline.now()
+    stored = Router(state.rules, world.host.store.recover(now), now).state
+    for order_id in sorted({order.id for s in (state, stored) for order in s.orders.values() if order.is_tracked}):
+        pair = state.orders.get(order_id), stored.orders.get(order_id)
+        require(pair[0] == pair[1], "the store equals memory", *pair)
+    for part in ("last_id", "halts", "breaks", "last_seen"):
+        require(getattr(state, part) == getattr(stored, part), "the store equals memory", part)
+    require(_indexes(state) == _indexes(stored), "the store equals memory", _indexes(state), _indexes(stored))
+    for client in state.rules.clients:
+        sums = [_sums(s.ledger.accounts[client]) for s in (state, stored)]
+        require(sums[0] == sums[1], "reservations equal a recount", client, *sums)
+
+
+def check_nothing_is_left(world):
+    """After a last kill, and when every watch has run out."""
+    state = world.host.engine.router.state
+    require(not state.orders, "nothing is left", *state.orders.values())
+    leftovers = [state.names, state.placements, state.inquiries, state.unanswered, state.stops.ladders]
+    for venue in state.venues.values():
+        leftovers += [venue.tracked, venue.by_venue_order_id, venue.twins, venue.early_reports]
+    require(not any(leftovers), "nothing is left", leftovers)
+
+
+def _indexes(state):
+    prices = {
+        (name, *key): prices.ascending
+        for name, venue in state.venues.items()
+        for key, prices in venue.resting.items()
+        if prices.ascending
+    }
+    return prices, state.stops.ladders, {name: sorted(venue.tracked) for name, venue in state.venues.items()}
+
+
+def _sums(account):
+    by_key = account.open_quantity, account.reserved, account.moved
+    sums = [{key: amount for key, amount in amounts.items() if amount} for amounts in by_key]
+    return account.exposures, account.open_notional, account.positions, *sums
+
+
+def _all_is_delivered_and_answered(world):
+    for name, desk in world.desks.items():
+        for report in world.audit.reports.values():
+            if report.client == name or (name == DROP_COPY and isinstance(report, Execution)):
+                require(report.id in desk.blotter.seen, "every report is delivered", name, report)
+        require(not desk.session.owed, "a resend request gets its reports", name, sorted(desk.session.owed))
+        require(not desk.blotter.unanswered, "every request is answered", *desk.blotter.unanswered.values())
+        for line in desk.blotter.lines.values():
+            require(not line.cancel and not line.replace, "every request is answered", line.last)
+
+
+def _owners(world):
+    """The placement that the engine takes each venue order for."""
+    owners = {}
+    for placed in world.audit.placements.values():
+        order = world.venues[placed.venue].orders.get(placed.venue_order_id)
+        if order is not None:
+            require(order not in owners, "one owner for each order", order)
+            owners[order] = placed
+            if order.placement_id != placed.id:
+                world.timeline.reached["excused: mistaken for its lookalike"] += 1
+                excused = likeness(order) == likeness(placed) and excuses.is_confusable(world, placed.venue, order)
+                require(excused, "one owner for each order", order, placed)
+    return owners
+
+
+def _fills_match(world, lines, owners):
+    booked = defaultdict(list)
+    for line in lines.values():
+        for fill in line.fills.values():
+            booked[fill.placement_id].append(fill)
+    orders = {placed.id: order for order, placed in owners.items()}
+    for placed in world.audit.placements.values():
+        order, fills = orders.get(placed.id), booked[placed.id]
+        quantity, value = (ZERO, ZERO) if order is None else (order.filled, order.notional)
+        equal = sum(f.quantity for f in fills) == quantity and abs(sum(f.notional for f in fills) - value) < ROUNDING
+        if equal:
+            require(abs(sum(f.fee for f in fills) - value * FEE_RATE) < ROUNDING, "fees match", order, fills)
+        else:
+            require(_is_on_record(world, placed, order), "fills match", order, fills)
+            world.timeline.reached["excused: muddled amendment"] += 1
+        if order is not None and order.filled > order.quantity and equal:
+            require(BreakKind.OVERFILL in world.audit.breaks_on(placed.id), "an overfill is a break", order)
+
+    for venue in world.venues.values():
+        for order in venue.placed.values():
+            if order not in owners and (order.filled or order.leaves):
+                require(excuses.is_confusable(world, venue.name, order), "fills match", "nobody owns", order)
+                require(_is_noticed(world, venue, order, owners), "fills match", "no break tells of", order)
+                world.timeline.reached["excused: lost among lookalikes"] += 1
+
+
+def _is_on_record(world, placed, order):
+    return excuses.is_muddled(order) and not world.audit.breaks_on(placed.id).isdisjoint(excuses.DISCREPANCIES)
+
+
+def _is_noticed(world, venue, order, owners):
+    """A break names it or a placement like it. A closed order that a foreign one stood in for looks foreign itself."""
+    alike = [p for p in world.audit.placements.values() if p.venue == venue.name and likeness(p) == likeness(order)]
+    stood_in = any(other.placement_id is None and placed in alike for other, placed in owners.items())
+    return (
+        (stood_in and not order.leaves)
+        or any(known.subject == f"{venue.name}:{order.id}" for known in world.audit.breaks.values())
+        or any(BreakKind.AMBIGUOUS_MATCH in world.audit.breaks_on(placed.id) for placed in alike)
+    )
+
+
+def _open_orders_match(world, lines, owners):
+    state, audit = world.host.engine.router.state, world.audit
+    working = Counter()
+    for order, placed in owners.items():
+        if order.leaves:
+            line = lines[placed.order_id]
+            require(line.is_open, "nothing is open behind a closed order", order, line.last)
+            require(order.price == line.last.terms.price, "a replace takes effect", order, line.last)
+            require(not audit.is_killed(audit.orders[placed.order_id], placed.venue), "a kill takes effect", order)
+            working[placed.order_id] += order.leaves
+    for placed in audit.placements.values():
+        waiting = (PlacementState.QUEUED, PlacementState.SENT, PlacementState.PENDING, PlacementState.STRAY)
+        require(placed.state not in waiting, "nothing is left pending", placed)
+
+    for order_id, line in lines.items():
+        order, audited, terms = state.orders.get(order_id), audit.orders[order_id], line.last.terms
+        require(line.is_open == (order is not None and order.is_open), "the desk knows what is open", line.last)
+        if not line.is_open:
+            continue
+        require(order.status in (Status.NEW, Status.PARTIALLY_FILLED), "nothing is left pending", order)
+        is_held = terms.type in (OrderType.STOP, OrderType.STOP_LIMIT) and not audited.fired
+        require(is_held or working[order_id], "an open order is at a venue", line.last)
+        require(not audit.is_killed(audited, None), "a kill takes effect", line.last)
+        require(order_id not in audit.taken_down, "a cancel takes effect", line.last)
+        reopened = any("reopened" in order.marks for order, p in owners.items() if p.order_id == order_id)
+        require(order_id not in audit.abandoned or reopened, "cancel on disconnect", line.last)
+        at_once = terms.time_in_force is TimeInForce.IOC or terms.type is OrderType.MARKET
+        at_once = at_once or (audited.fired and terms.type is not OrderType.STOP_LIMIT)
+        require(is_held or not at_once, "an immediate order does not rest", line.last)
+        overdue = terms.expire_at is not None and terms.expire_at < state.now - 10 * SECOND
+        require(not overdue, "orders expire", line.last)
+        reserved = state.ledger.accounts[order.client].exposures[order_id].quantity
+        require(reserved == line.quantity - line.filled, "reservations equal a recount", reserved, line.last)
+
+
+def _ledger_is_the_sum_of_the_fills(world, lines):
+    moved = defaultdict(lambda: defaultdict(Decimal))
+    for line in lines.values():
+        sign = 1 if line.last.terms.side is Side.BUY else -1
+        for fill in line.fills.values():
+            moved[line.last.client][line.last.instrument[:3]] += sign * fill.quantity
+            moved[line.last.client]["USD"] -= sign * fill.notional + fill.fee
+    for client, account in world.host.engine.router.state.ledger.accounts.items():
+        for asset in sorted({*account.moved, *moved[client]}):
+            difference = abs(account.moved[asset] - moved[client][asset])
+            require(difference < Decimal("1e-15"), "the ledger is the sum of the fills", client, asset, difference)

@@ -1,0 +1,162 @@
+"""One run: a storm of orders and faults, a calm in which all must converge, and a last kill."""
+
+from decimal import Decimal
+from unittest.mock import patch
+
+from fixengine.core.commands import Kill, Tick
+from fixengine.core.reports import VenueDoubted
+from fixengine.core.times import MINUTE, SECOND
+from fixengine.desks import outbox
+from tests.faults import verdict
+from tests.faults.audit import Audit
+from tests.faults.desks import ModelDesk
+from tests.faults.host import Host
+from tests.faults.scenario import DROP_COPY, NAMELESS, TICK, WITH_IDS, Scenario
+from tests.faults.staff import NAME, Operator
+from tests.faults.timeline import Timeline, require
+from tests.faults.venues import NamelessVenue, VenueWithIds
+
+MAX_CLOCK_ERROR = 25 * SECOND  # the core counts on a venue's clock being within 30 s of ours
+LAST_ECHO = 16 * SECOND  # by then, all that the storm delayed has arrived
+
+
+def simulate(seed, trace=None):
+    """Raises `Violation` if a check fails. Returns how often each fault and rare path was reached."""
+    world = World(seed, trace)
+    sizes = {"RESERVED_NUMBERS": world.scenario.reserved_numbers, "REPORTS_PER_TURN": world.scenario.reports_per_turn}
+    with patch.multiple(outbox, **sizes):
+        world.run()
+    return world.timeline.reached
+
+
+class World:
+    def __init__(self, seed, trace):
+        self.timeline = Timeline(trace)
+        self.scenario = Scenario(seed, self.timeline)
+        self.troubles = set()  # what has gone wrong, for `excuses`
+        self.last_order = None
+        rules, models = self.scenario.rules, {WITH_IDS: VenueWithIds, NAMELESS: NamelessVenue}
+        self.middles = dict.fromkeys(rules.instruments, Decimal(100))
+        self.audit = Audit(self)
+        self.host = Host(self)
+        self.venues = {name: models[name](self, name) for name in rules.venues}
+        self.desks = {name: ModelDesk(self, name) for name in rules.clients}
+        self._operator = Operator(self)
+        self._random = self.scenario.random
+        self._tick_interval = SECOND // 2
+        self._ticks = 0
+
+    def run(self):
+        self.timeline.note("rules", self.scenario.rules.venues, *self.scenario.rules.instruments.values())
+        self.timeline.note("clients", *self.scenario.rules.clients.values())
+        self._move_market()
+        self.host.start()
+        self._tick()
+        self.timeline.run_for(SECOND)
+        self._storm()
+        self._calm()
+        verdict.check_all(self)
+        self._reconcile_again()
+        self._wind_up()
+
+    def _storm(self):
+        look_at = self._random.randrange(self.scenario.length)
+        for number in range(self.scenario.length):
+            step = self.scenario.next_step()
+            self.timeline.reached[step] += 1
+            self.timeline.note("step", step)
+            self._take(step)
+            self.timeline.run_for(self._random.randint(0, self._random.choice(self.scenario.gaps)))
+            if number == look_at and self.host.engine is not None:
+                verdict.check_memory(self)
+
+    def _calm(self):
+        self.timeline.note("calm")
+        self.scenario.calm = True
+        self._tick_interval = SECOND
+        # Timers that were set before the clock stepped back run late by that much.
+        self.timeline.run_for(LAST_ECHO + (2 * MAX_CLOCK_ERROR if "clock step" in self.troubles else 0))
+        if WITH_IDS in self.venues:
+            self.venues[WITH_IDS].send_statement()
+        self._tick_interval = 2 * SECOND
+        self._let_converge()
+
+    def _let_converge(self):
+        """Until it has been quiet for a whole reconciliation. One step may lead to the next, but not for ever."""
+        for _ in range(5):
+            before = self.audit.event_count
+            self._operator.settle_ambiguities()
+            self.timeline.run_for(self.scenario.rules.reconcile_interval + 8 * SECOND)
+            if self.audit.event_count == before:
+                return
+        require(False, "it converges")
+
+    def _reconcile_again(self):
+        before = self.audit.event_count
+        self.timeline.note("once more")
+        for name in self.venues:
+            self.host.submit(VenueDoubted(name, "once more"))
+        self.timeline.run_for(4 * SECOND)
+        require(self.audit.event_count == before, "reconciling again changes nothing")
+
+    def _wind_up(self):
+        self.host.submit(Kill(NAME))
+        self.timeline.run_for(5 * SECOND)
+        if self.audit.given_up:
+            self._tick_interval = 4 * MINUTE
+            self.timeline.run_for(24 * MINUTE)
+        verdict.check_all(self)
+        verdict.check_nothing_is_left(self)
+
+    def _tick(self):
+        self._ticks += 1
+        self.host.submit(Tick())
+        if self._ticks % 3 == 0 or self._tick_interval > 2 * SECOND:
+            for venue in self.venues.values():
+                venue.publish()
+        self.timeline.after(self._tick_interval, self._tick)
+
+    def _move_market(self):
+        for name in self.middles:
+            self.middles[name] += TICK * self._random.randint(-5, 5)
+            for venue in self.venues.values():
+                venue.quote(name[:3], self.middles[name])
+                venue.publish()
+
+    def _take(self, step):
+        random, a_while = self._random, self.scenario.a_while
+        venue, session = random.choice(list(self.venues.values())), random.choice(list(self.desks.values())).session
+        trader = random.choice([desk for name, desk in self.desks.items() if name != DROP_COPY])
+        match step:
+            case "place" | "cancel" | "replace" | "mass cancel" | "status":
+                getattr(trader, step.replace(" ", "_"))()
+            case "trade" | "cancel unasked" | "foreign order":
+                getattr(venue, step.replace(" ", "_"))()
+            case "amend trade" | "deny orders" if WITH_IDS in self.venues:
+                getattr(self.venues[WITH_IDS], step.replace(" ", "_"))()
+            case "kill" | "operate" | "write off":
+                getattr(self._operator, step.replace(" ", "_"))()
+            case "lookalike order" if NAMELESS in self.venues and self.audit.placements:
+                self.venues[NAMELESS].foreign_order(like=next(reversed(self.audit.placements.values())))
+            case "desk leaves":
+                session.leave(a_while(), reset=random.random() < 0.4)
+            case "desk asks again":
+                session.ask_again()
+            case "desk stalls":
+                session.stall()
+            case "move market":
+                self._move_market()
+            case "stall feed":
+                self.troubles.add("no feed")
+                venue.feed_resumes_at = self.timeline.elapsed + 12 * SECOND + a_while()
+            case "cut link":
+                self.troubles.add("outage")
+                venue.link.cut(a_while())
+            case "restrict venue":
+                self.troubles.add("venue closed to us")
+                venue.restrict()
+            case "crash":
+                self.host.crash()
+            case "step clock":
+                self.troubles.add("clock step")
+                self.timeline.offset = random.randint(-MAX_CLOCK_ERROR, MAX_CLOCK_ERROR) // random.choice((1, 10))
