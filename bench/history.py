@@ -82,6 +82,8 @@ def build_store(config: Config, orders: int) -> History:
         connection.exec_driver_sql("PRAGMA synchronous=OFF")
         connection.exec_driver_sql("PRAGMA cache_size=-200000")
         _copy_first_block(connection, history.blocks)
+    with database.path.open("rb") as file:
+        os.fsync(file.fileno())  # or the engine's first checkpoint would wait for all of it
     database.unlock()
     return history
 
@@ -239,6 +241,7 @@ def _export(engine: Engine, rounds: int) -> None:
             "orders a second": [median(each) for each in rates.values()],
             "p50 ms at 100 a second": [median(each) * 1_000 for each in latencies.values()],
             "p99 ms at 100 a second": [quantiles(each, n=100)[-1] * 1_000 for each in latencies.values()],
+            "worst ms at 100 a second": [max(each) * 1_000 for each in latencies.values()],
         }.items():
             print(f"{name:<26}{alone:>12.1f}{beside:>12.1f}{beside / alone:>8.2f}", flush=True)
 

@@ -30,7 +30,7 @@ ANSWER_SECONDS = 10.0
 BULK_SHARE = 0.2  # of the interpreter, that lists and streams may take together while the engine is trading
 
 _READ_THREADS = 4
-_FREE_BULK_SECONDS = 0.05  # so that a lone request never waits
+_FREE_BULK_SECONDS = 0.01  # so that a lone request never waits
 _TRADING_SECONDS = 1.0  # since the last commit
 
 T = TypeVar("T")

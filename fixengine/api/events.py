@@ -26,7 +26,7 @@ from fixengine.schema import ApiError, to_json
 router = APIRouter(tags=["reading"])
 
 MAX_STREAMS_PER_CLIENT = 32
-EVENTS_PER_READ = 500
+EVENTS_PER_READ = 200
 KEEP_ALIVE_SECONDS = 5.0
 
 _PAUSE_SECONDS = 0.02  # under load, so that one read carries many commits

@@ -1,20 +1,27 @@
 """Routes that read. Those on the store keep working while the engine is not ready."""
 
-from typing import Annotated
+from collections.abc import Callable
+from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Response
+from msgspec import Raw
 from pydantic import Field
 
 from fixengine import schema
 from fixengine.api import figures
+from fixengine.api.auth import Caller
+from fixengine.api.context import Context
+from fixengine.api.reader import StoreReader
 from fixengine.api.routes import Anyone, Api, Paging, Parameters, Time, gives, reply
 from fixengine.client import BreakState, Sort
 from fixengine.core.state import State
 from fixengine.core.times import SECOND, to_datetime
 from fixengine.run import Run
-from fixengine.schema import Page
+from fixengine.schema import Page, to_json
 
 router = APIRouter(tags=["reading"])
+
+_ROWS_PER_READ = 100
 
 
 class OfClient(Parameters):
@@ -56,8 +63,9 @@ async def me(caller: Anyone) -> Response:
 
 @router.get("/orders", responses=gives(Page[schema.Order]))
 async def list_orders(caller: Anyone, api: Api, query: Annotated[OrderQuery, Query()]) -> Response:
-    read = api.read_bulk if query.id is None and query.cl_ord_id is None else api.read
-    return await read(caller, lambda store: reply(store.order_page(**query.model_dump())))
+    if query.id is None and query.cl_ord_id is None:
+        return await _in_slices(api, caller, query, StoreReader.order_page)
+    return await api.read(caller, lambda store: reply(store.order_page(**query.model_dump())))
 
 
 @router.get("/orders/{order_id}", responses=gives(schema.Order))
@@ -74,12 +82,12 @@ async def get_timeline(caller: Anyone, api: Api, order_id: str, query: Annotated
 @router.get("/fills", responses=gives(Page[schema.Fill]))
 async def list_fills(caller: Anyone, api: Api, query: Annotated[FillQuery, Query()]) -> Response:
     """A fill's id is a cursor. Go on from the last that you dealt with, and none is skipped or repeated."""
-    return await api.read_bulk(caller, lambda store: reply(store.fill_page(**query.model_dump())))
+    return await _in_slices(api, caller, query, StoreReader.fill_page)
 
 
 @router.get("/breaks", responses=gives(Page[schema.Break]))
 async def list_breaks(caller: Anyone, api: Api, query: Annotated[BreakQuery, Query()]) -> Response:
-    return await api.read_bulk(caller, lambda store: reply(store.break_page(query.cursor, query.limit, query.state)))
+    return await _in_slices(api, caller, query, StoreReader.break_page)
 
 
 @router.get("/positions", responses=gives(Page[schema.Position]))
@@ -122,6 +130,22 @@ async def list_instruments(_: Anyone, api: Api) -> Response:
 async def list_sessions(caller: Anyone, api: Api) -> Response:
     """Venues and FIX desks."""
     return reply(Page(await api.inspect(lambda run: sessions(run, caller.trader))))
+
+
+async def _in_slices(api: Context, caller: Caller, query: Paging, page_of: Callable[..., Page[Any]]) -> Response:
+    """An order that arrives during a read is slow until that read ends, so a long page is read as short ones."""
+    items: list[Raw] = []
+    cursor = query.cursor
+
+    def add_slice(store: StoreReader) -> str | None:
+        limit = min(query.limit - len(items), _ROWS_PER_READ)
+        page = page_of(store, **query.model_dump() | {"cursor": cursor, "limit": limit})
+        items.extend(Raw(to_json(item)) for item in page.items)
+        return page.next
+
+    while (cursor := await api.read_bulk(caller, add_slice)) is not None and len(items) < query.limit:
+        pass
+    return reply(Page(items, cursor))
 
 
 def sessions(run: Run, trader: str | None) -> list[schema.Session]:

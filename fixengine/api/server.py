@@ -1,6 +1,7 @@
 """Runs the API on a thread and a loop of its own, so that no request holds the engine's thread."""
 
 import asyncio
+import gc
 import logging
 import socket
 import sys
@@ -41,17 +42,32 @@ def serving(service: Service) -> Iterator[None]:
         thread = threading.Thread(target=_run, args=(service, listener, started), name="api", daemon=True)
         thread.start()
         stop = started.result()
-        usual_interval = sys.getswitchinterval()
-        sys.setswitchinterval(_SWITCH_INTERVAL_SECONDS)
         log.info("the API and the blotter are at %s://%s", "https" if settings.tls else "http", settings.listen)
         if settings.tls is None and not settings.listen.is_loopback:
             log.warning("api.listen is not loopback and api.tls is not set, so tokens cross the network in the clear")
         try:
-            yield
+            with _short_pauses(service):
+                yield
         finally:
             stop()
             thread.join(STOP_SECONDS)
-            sys.setswitchinterval(usual_interval)
+
+
+@contextmanager
+def _short_pauses(service: Service) -> Iterator[None]:
+    """Tune the interpreter that the API shares with the engine."""
+    usual_interval = sys.getswitchinterval()
+    sys.setswitchinterval(_SWITCH_INTERVAL_SECONDS)
+    # An export sets off full collections, and each would walk every library for 100 ms. An engine that is already
+    # running must stay collectable.
+    if service.not_ready_because:
+        gc.collect()
+        gc.freeze()
+    try:
+        yield
+    finally:
+        gc.unfreeze()
+        sys.setswitchinterval(usual_interval)
 
 
 def _run(service: Service, listener: socket.socket, started: Future[Callable[[], object]]) -> None:

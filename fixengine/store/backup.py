@@ -55,6 +55,7 @@ def _copy(source: sqlite3.Connection, draft: Path, progress: Progress | None) ->
     page_bytes = source.execute("PRAGMA page_size").fetchone()[0]
 
     def report(_status: int, remaining: int, total: int) -> None:
+        _sync(draft)  # as it goes: flushing gigabytes at once would hold up the engine's commits on the same disk
         if progress is not None:
             progress((total - remaining) * page_bytes, total * page_bytes)
 

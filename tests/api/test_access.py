@@ -27,6 +27,7 @@ ONLY_FOR = {
     "post /api/v1/kill": {"operator"},
     "post /api/v1/resume": {"operator"},
     "post /api/v1/breaks/{break_id}/resolve": {"operator"},
+    "post /api/v1/superalgos/signals/{signal_id}/decision": {"operator"},
 }
 
 
@@ -64,8 +65,9 @@ def test_every_route_with_each_role_and_with_no_token(engine, desk1, venue):
                 "kill": {"scope": "client", "name": "desk2"},
                 "resume": {"scope": "client", "name": "desk2"},
                 "resolve": {"reason": "seen"},
+                "decision": {"authorize": False},
             }.get(path.rpartition("/")[2] if method == "post" else "")
-            url = path.format(order_id=stop and stop.order_id, break_id=known.break_id)
+            url = path.format(order_id=stop and stop.order_id, break_id=known.break_id, signal_id="1")
             with http.stream(method, url, params=required_query(about), json=body) as response:
                 if role in allowed or path in PUBLIC:
                     assert str(response.status_code) in about["responses"], (method, path, role, response.read())
