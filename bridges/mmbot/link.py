@@ -16,7 +16,7 @@ ANSWER_SECONDS = 15  # more than the engine takes to say that it is stuck
 MOMENT_SECONDS = 30  # half a cycle
 
 _SHORTEST_SECRET = 32
-_URL = re.compile(r"(https?://[^\s@/?#]+|[^\s@/?#]+:[0-9]+)(/[!-~]*)?")
+_URL = re.compile(r"(https?://[\w.:\[\]-]+|[\w.:\[\]-]+:[0-9]+)(/[!-~]*)?")
 
 
 def explain(error: ApiError) -> str:

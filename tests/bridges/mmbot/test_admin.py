@@ -74,6 +74,7 @@ def test_key_is_checked_saved_for_its_owner_only_and_never_shown(keyless, world,
         ({"url": key["secret"]}, "must look like"),
         ({"url": f"http://:{key['secret']}@127.0.0.1:{world.site.api_port}"}, "must look like"),
         ({"url": "http://127.0.0.1:99999"}, "must look like"),
+        ({"url": "http://127.0.0.1\0:1"}, "must look like"),
         ({"url": f"http://127.0.0.1:{free_port()}"}, "fixengine run"),
     ]:
         error = bot.error("setApiKey", key | change)
