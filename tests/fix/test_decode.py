@@ -191,3 +191,8 @@ def test_limits_are_named():
 def test_quickfix_is_not_loaded():
     script = "import sys, fixengine.fix.decode; sys.exit('quickfix' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
+
+
+def test_a_logon_that_our_log_has_masked_is_not_called_wrong():
+    [logon] = decode("20260131-17:00:00.000 tresso > 8=FIX.4.2|9=380|35=A|34=1|95=301|96=***|98=0|108=30|10=017|")
+    assert (logon.notes, len(logon.fields)) == ((), 9)
