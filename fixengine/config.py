@@ -199,6 +199,11 @@ class LimitsConfig(Section):
     price_collar: Fraction | None = None
 
 
+class SuperalgosConfig(Section):
+    autopilot: Annotated[Literal["authorize", "refuse", "ask"], AnyCase] = "ask"
+    signal_lifetime_seconds: Seconds = 300
+
+
 class ClientConfig(Section):
     secret: Annotated[SecretStr, AfterValidator(_long_enough)]
     role: Annotated[Role, AnyCase] = Role.TRADER
@@ -206,6 +211,7 @@ class ClientConfig(Section):
     balances: dict[str, Amount] | None = None
     see_venue_balances: bool = False
     limits: LimitsConfig = LimitsConfig()
+    superalgos: SuperalgosConfig = SuperalgosConfig()
 
     @property
     def unset_variable(self) -> str | None:

@@ -1,6 +1,6 @@
 """Keeps the engine running. Start-up, recovery and takeover are one path: lock the store, load, connect, reconcile.
 
-It is also the only way in from other threads: `submit`, `inspect` and `watch` are safe to call from any.
+It is also the only way in from other threads: its public methods but `serve` are safe to call from any.
 """
 
 import asyncio
@@ -13,7 +13,7 @@ from contextlib import closing, suppress
 from typing import Any, TypeVar
 
 from fixengine.config import Config
-from fixengine.core.commands import Command
+from fixengine.core.commands import Command, Tick
 from fixengine.core.events import AnyEvent, BreakRaised, BreakResolved, Killed, Resumed
 from fixengine.core.market import MarketData
 from fixengine.engine import Clock
@@ -57,6 +57,7 @@ class Service:
         self._run: Run | None = None
         self._unanswered: set[Future[Any]] = set()
         self._watchers: tuple[Watcher, ...] = ()
+        self._joiners: tuple[Callable[[Run], None], ...] = ()
 
     async def serve(self, stop: asyncio.Event) -> None:
         """Until `stop` is set. Raises only what needs a person: `StoreRefused` or `CannotListen`."""
@@ -86,6 +87,23 @@ class Service:
         """Run `look` between two turns, when all in memory is committed. It must be quick, and copy what it keeps."""
         return self._on_engine_thread(lambda run, future: future.set_result(look(run)))
 
+    def change(self, work: Callable[[Run], T]) -> Future[T]:
+        """As `inspect`, for work that leaves something to commit. The answer comes once the next batch is committed."""
+
+        def start(run: Run, future: Future[T]) -> None:
+            result = work(run)
+            run.engine.submit(Tick(), lambda _: future.set_result(result))
+
+        return self._on_engine_thread(start)
+
+    def join(self, joiner: Callable[[Run], None]) -> None:
+        """Call it on the engine's thread with each run, before the first turn. It may add a gateway to the engine.
+
+        It is also called with a run that is under way, so it may see one run twice.
+        """
+        self._joiners += (joiner,)
+        self.inspect(joiner)
+
     def watch(self, watcher: Watcher) -> None:
         self._watchers += (watcher,)
 
@@ -107,6 +125,8 @@ class Service:
         with closing(store):
             log_fix_messages(self.config.log, self.config.data_dir)
             run = Run(self.config, store, self.clock, [self], self.bad_frames)
+            for joiner in self._joiners:
+                joiner(run)
             try:
                 await run.serve(stop, lambda: self._on_ready(run))
             finally:

@@ -1,0 +1,152 @@
+"""A trade's entry: its terms from the sender's words, and its part of a step."""
+
+from decimal import Decimal
+
+from msgspec.structs import replace
+
+from bridges.superalgos.messages import EVERYTHING, Body, Direction, Kind, MessageType, Stage
+from bridges.superalgos.trades import BRIDGE, Facts, Step, ending_of, is_stopping
+from fixengine.core import checks, routing
+from fixengine.core.amounts import ZERO, plain, round_down, round_up
+from fixengine.core.commands import PlaceOrder, TakeDown
+from fixengine.core.orders import Order, OrderType, Side, Terms
+from fixengine.core.rules import Instrument
+from fixengine.core.state import State
+
+_TYPES = {Kind.MARKET: OrderType.MARKET, Kind.LIMIT: OrderType.LIMIT, Kind.STOP: OrderType.STOP}
+
+
+class Refused(Exception):
+    """Its text is for the sender."""
+
+
+def side_of(order: Body) -> Side:
+    return Side.BUY if order.direction is Direction.BUY else Side.SELL
+
+
+def with_levels(order: Body, levels: Body, tick: Decimal) -> Body:
+    """The order with the stop and the take profit of `levels`."""
+    side = side_of(order).opposite
+    stop, profit = _trigger("stop", levels.stop, side, tick), _limit("takeProfit", levels.take_profit, side, tick)
+    if stop and profit and (stop >= profit if side is Side.SELL else stop <= profit):
+        where = "below" if side is Side.SELL else "above"
+        raise Refused(f"the stop {plain(stop)} of a {order.direction} is not {where} its takeProfit {plain(profit)}")
+    return replace(order, stop=stop, take_profit=profit)
+
+
+def checked(order: Body, client: str, instrument: Instrument, state: State) -> Body:
+    """With its prices on the tick. What can be refused now is, so that no one is asked to authorise it."""
+    if order.type is None or order.direction is None:
+        raise Refused("an entry needs a type and a direction")
+    if order.size == EVERYTHING and state.rules.clients[client].balances is None:
+        raise Refused(f"size -1 means all of an allotment, and {client} has no `balances` in the configuration")
+    if order.size <= 0 and order.size != EVERYTHING:
+        raise Refused(f"size {plain(order.size)} is neither above zero nor -1")
+    to_tick = _trigger if order.type is Kind.STOP else _limit
+    rate = ZERO if order.type is Kind.MARKET else to_tick("rate", order.rate, side_of(order), instrument.tick)
+    if not rate and order.type is not Kind.MARKET:
+        raise Refused("a limit or a stop entry needs a rate")
+    order = replace(order, rate=rate, status=None, size_filled=ZERO, exit_outcome=None, status_details="")
+    terms = _terms(order, instrument.step if order.size == EVERYTHING else order.size, state)
+    if denial := checks.check_terms(terms, instrument, state.now):
+        raise Refused(denial.text)
+    return with_levels(order, order, instrument.tick)
+
+
+def terms_of(order: Body, client: str, instrument: Instrument, state: State) -> Terms:
+    terms = _terms(order, order.size, state)
+    return replace(terms, quantity=_everything(terms, client, instrument, state)) if order.size == EVERYTHING else terms
+
+
+def advance(step: Step, facts: Facts) -> None:
+    trade, entry = step.trade, facts.entry
+    unwanted = trade.entry_unwanted or trade.closing_since or trade.told_exited
+    if entry is not None:
+        trade.entry_id = entry.id
+        if entry.is_open and unwanted and not is_stopping(entry):
+            step.commands.append(TakeDown(entry.id, BRIDGE))
+        step.under_way |= entry.is_open
+    elif not unwanted:
+        name, labels = trade.entry_names[facts.id_is_taken], trade.labels("entry")
+        # With its time, so that the core refuses an entry that a long outage has left unsent.
+        sent_at = trade.started_at
+        step.commands.append(
+            PlaceOrder(trade.client, name, trade.instrument, trade.terms, None, sent_at, True, labels=labels)
+        )
+        step.under_way = True
+    elif trade.told_stage is None:
+        _tell(step, Stage.CANCELLED, "it was cancelled before it was sent")
+
+
+def report(step: Step, facts: Facts) -> None:
+    trade, entry = step.trade, facts.entry
+    if entry is None:
+        return
+    if trade.told_stage is None and (entry.placements or entry.accepted):
+        _tell(step, Stage.EXECUTING, f"ClOrdID {entry.cl_ord_id}")
+    if trade.told_stage is Stage.EXECUTING and entry.accepted:
+        _tell(step, Stage.PLACED)
+    if entry.filled >= entry.terms.quantity:
+        stage, details = Stage.FILLED, ""
+    elif not entry.is_open:
+        stage, details = ending_of(entry, facts.refusals.get(entry.id))
+        if stage is Stage.REJECTED and trade.told_stage is Stage.UNDELIVERABLE:
+            return
+    elif entry.accepted:
+        stage, details = Stage.PARTIALLY_FILLED if entry.filled else Stage.PLACED, ""
+    else:
+        return
+    if (stage, entry.filled) != (trade.told_stage, trade.told_entered):
+        _tell(step, stage, details, entry)
+
+
+def _tell(step: Step, stage: Stage, details: str = "", entry: Order | None = None) -> None:
+    trade = step.trade
+    body = replace(trade.order, size=trade.terms.quantity, status=stage, status_details=details)
+    if entry is not None and entry.filled:
+        body = replace(body, rate=entry.average_price, size_filled=entry.filled)
+    trade.told_stage, trade.told_entered = stage, body.size_filled
+    step.notices.append((MessageType.ORDER_UPDATE, body))
+
+
+def _terms(order: Body, quantity: Decimal, state: State) -> Terms:
+    venues = state.rules.venues
+    alike = (name for name in venues if name.lower() == order.exchange.lower())
+    return Terms(
+        side_of(order),
+        quantity,
+        price=order.rate if order.type is Kind.LIMIT else None,
+        type=_TYPES[order.type or Kind.LIMIT],
+        stop_price=order.rate if order.type is Kind.STOP else None,
+        venue=order.exchange if order.exchange in venues else next(alike, None),
+    )
+
+
+def _everything(terms: Terms, client: str, instrument: Instrument, state: State) -> Decimal:
+    """The most that the client's allotment covers, at the worst price that the core may reserve."""
+    price = terms.price
+    if price is None:
+        venues = [at.venue for at in instrument.listings if terms.venue in (None, at.venue)]
+        touches = (state.markets.touch(instrument, terms.side, venue, state.now) for venue in venues)
+        reference = terms.stop_price or max(filter(None, touches), default=None)
+        if reference is None:
+            raise Refused(f"a market order needs a fresh book for {instrument.name}, and there is none")
+        price = routing.with_slippage(instrument, terms.side, reference)
+    unit, account = state.ledger.exposure(instrument.name, terms.side, Decimal(1), price), state.ledger.accounts[client]
+    allotted = (state.rules.clients[client].balances or {}).get(unit.asset, ZERO)
+    available = max(allotted + account.moved[unit.asset] - account.reserved[unit.asset], ZERO)
+    quantity = available // (unit.reserved * instrument.step) * instrument.step
+    if not quantity:
+        raise Refused(f"size -1 comes to nothing: {plain(available)} {unit.asset} is available")
+    return quantity
+
+
+# Strategies compute prices to 17 digits. Each goes to the tick that means the same in a market that trades on ticks.
+def _limit(name: str, price: Decimal, side: Side, tick: Decimal) -> Decimal:
+    if price and price < tick:
+        raise Refused(f"{name} {plain(price)} is under the tick {plain(tick)}")
+    return round_down(price, tick) if side is Side.BUY else round_up(price, tick)
+
+
+def _trigger(name: str, price: Decimal, side: Side, tick: Decimal) -> Decimal:
+    return _limit(name, price, side.opposite, tick)

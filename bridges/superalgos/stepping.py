@@ -1,0 +1,85 @@
+"""One step of a trade, and the facts that it needs from the core."""
+
+from collections.abc import Callable, Iterable
+from copy import copy
+from decimal import localcontext
+
+from bridges.superalgos import entries, exits
+from bridges.superalgos.trades import TRADE_LABEL, Facts, Step, Trade
+from fixengine.core import routing
+from fixengine.core.amounts import EXACT
+from fixengine.core.changes import Changes, Wanted
+from fixengine.core.commands import Scope
+from fixengine.core.denials import Denial
+from fixengine.core.events import CancelRejected, Execution, StopFired
+from fixengine.core.orders import Order
+from fixengine.core.state import State
+
+Recall = Callable[[Wanted], list[Order]]
+
+
+def step(trade: Trade, facts: Facts) -> Step:
+    """A pure function: the trade that it is given stays as it was."""
+    result = Step(copy(trade))
+    with localcontext(EXACT):
+        entries.report(result, facts)
+        exits.report(result, facts)
+        entries.advance(result, facts)
+        exits.advance(result, facts)
+    if result.commands:
+        result.again_at = facts.now
+    return result
+
+
+def trade_of(order: Order) -> str | None:
+    return None if order.labels is None else order.labels.get(TRADE_LABEL)
+
+
+def find(client: str, names: Iterable[str], state: State, changes: Changes, recall: Recall) -> dict[str, Order]:
+    """The latest order with each ClOrdID. One that closed in this batch is neither in memory nor yet in the store."""
+    found = {name: order for name in names if (order := state.names.get((client, name))) is not None}
+    missing = set(names) - found.keys()
+    stored = recall(Wanted(names={(client, name) for name in missing})) if missing else []
+    for order in (*stored, *changes.orders.values()):
+        if order.client == client:
+            found |= dict.fromkeys(missing & order.names.keys(), order)
+    return found
+
+
+def facts_of(trade: Trade, state: State, changes: Changes, recall: Recall, now: int) -> Facts:
+    exit_names = [name for name in (*trade.old_exits, trade.exit) if name]
+    entry_names = () if trade.entry_id else trade.entry_names
+    found = find(trade.client, [*exit_names, *entry_names], state, changes, recall)
+    if trade.entry_id:
+        entry = changes.orders.get(trade.entry_id) or state.orders.get(trade.entry_id)
+        entry = entry or recall(Wanted(order_ids={trade.entry_id}))[0]
+    else:
+        entry = next(
+            (found[name] for name in entry_names if name in found and trade_of(found[name]) == trade.key), None
+        )
+    instrument, side = state.rules.instruments.get(trade.instrument), trade.terms.side.opposite
+    return Facts(
+        now,
+        entry,
+        {name: found[name] for name in exit_names if name in found},
+        id_is_taken=trade.entry_names[0] in found,
+        refusals={
+            event.order_id: Denial(event.reason, event.text)
+            for event in changes.events
+            if isinstance(event, Execution | CancelRejected) and event.reason is not None
+        },
+        fired=frozenset(event.order_id for event in changes.events if isinstance(event, StopFired)),
+        no_market=_no_market(trade, state),
+        has_book=instrument is not None and state.markets.touch(instrument, side, trade.terms.venue, now) is not None,
+    )
+
+
+def _no_market(trade: Trade, state: State) -> str:
+    instrument = state.rules.instruments.get(trade.instrument)
+    if instrument is None or trade.client not in state.rules.clients:
+        return "its client or instrument is no longer configured"
+    for scope, name in ((Scope.ALL, ""), (Scope.CLIENT, trade.client), (Scope.INSTRUMENT, trade.instrument)):
+        if text := state.halt_text(scope, name):
+            return text
+    listings = [state.markets.current(at) for at in instrument.listings if trade.terms.venue in (None, at.venue)]
+    return "no venue can take an order" if all(routing.unavailable(state, at) for at in listings) else ""

@@ -1,0 +1,126 @@
+"""A trade is an entry and the exits of what it has filled. This is what is stored of one, and what moves it on.
+
+A step looks at the whole trade and its orders as they stand, and says what is now due. It names its orders from the
+record, so a step that is repeated, or whose commands were lost in a crash, does no harm.
+
+The store keeps these as JSON, so a field may be added with a default, but never renamed.
+"""
+
+from collections.abc import Mapping
+from decimal import Decimal
+
+from msgspec import Struct
+
+from bridges.superalgos.messages import Body, Entity, MessageType, Outcome, Stage
+from fixengine.core.amounts import ZERO
+from fixengine.core.commands import Command
+from fixengine.core.denials import Denial, Reason
+from fixengine.core.orders import Order, Status, Terms
+
+TRADE_LABEL = "superalgos_trade"
+BRIDGE = "the Superalgos bridge"  # who takes an order down
+
+
+class Signal(Struct, frozen=True, omit_defaults=True):
+    """An entry as it was asked for."""
+
+    key: str  # the fingerprint of its message
+    client: str
+    sender: Entity
+    order: Body  # with the exit levels as they now stand
+    instrument: str
+    received_at: int
+    expires_at: int = 0  # unless it is decided
+    request_id: int = 0  # of the message that asks the cockpit
+
+
+class Trade(Struct, omit_defaults=True):
+    key: str
+    client: str
+    sender: Entity
+    order: Body
+    instrument: str
+    terms: Terms  # of the entry
+    step: Decimal
+    started_at: int
+    authorized_by: str = ""
+    reason: str = ""
+
+    entry_id: int = 0
+    entry_unwanted: bool = False
+    closing_since: int = 0  # a stop has fired or the client has asked, so what is open goes at the market
+    outcome: Outcome | None = None  # of that closing
+
+    exit_count: int = 0
+    exit: str = ""  # the ClOrdID of the one exit that may be open
+    old_exits: tuple[str, ...] = ()  # closed, but a venue may yet report a fill
+    settled: Decimal = ZERO  # filled by exits that are older still
+    asked: Terms | None = None  # in the latest replace
+    refused: tuple[Terms, ...] = ()  # and not to be tried again before `retry_at`
+    retry_at: int = 0
+    failures: int = 0
+
+    # What the client was last told.
+    told_stage: Stage | None = None
+    told_entered: Decimal = ZERO
+    told_exited: Decimal = ZERO
+    told_exit: Terms | None = None
+    told_problem: str = ""
+
+    @property
+    def entry_names(self) -> tuple[str, str]:
+        return entry_names(self.order, self.key)
+
+    def labels(self, part: str) -> dict[str, str]:
+        labels = {TRADE_LABEL: self.key, "superalgos_order_id": str(self.order.id), "superalgos_part": part}
+        decision = {"authorized_by": self.authorized_by, "authorization_reason": self.reason}
+        return labels | {name: text for name, text in decision.items() if text}
+
+
+def entry_names(order: Body, key: str) -> tuple[str, str]:
+    """The entry's ClOrdID is the sender's own id. If that has been used, it is the second of these."""
+    return str(order.id), f"{order.id}~{key}"
+
+
+class Facts(Struct, frozen=True):
+    """What the core has to say of a trade, with every command of earlier steps either handled or lost for good."""
+
+    now: int
+    entry: Order | None
+    exits: Mapping[str, Order]  # by first ClOrdID
+    id_is_taken: bool = False  # the sender's id is another order's ClOrdID
+    refusals: Mapping[int, Denial] = {}  # in this batch, of an order or of a change to it, by its id
+    fired: frozenset[int] = frozenset()  # the orders whose stops fired in this batch
+    no_market: str = ""  # why no exit could be sent now
+    has_book: bool = True
+
+
+class Step(Struct):
+    trade: Trade
+    commands: list[Command] = []
+    notices: list[tuple[MessageType, Body]] = []
+    problems: list[str] = []  # with the exits, for the operator
+    again_at: int | None = None  # when to step again, though no order has changed
+    under_way: bool = False
+
+
+def is_stopping(order: Order) -> bool:
+    return order.cancel is not None or order.ending is not None
+
+
+def cancelled_by_hand(order: Order) -> bool:
+    """By an operator, or by the client through another door. The core's text is the only record of who it was."""
+    who = order.text.removeprefix("cancelled by ")
+    return order.end is Status.CANCELED and (not who or who not in (order.text, BRIDGE, "the kill switch"))
+
+
+def ending_of(order: Order, refusal: Denial | None) -> tuple[Stage, str]:
+    """Of an order that closed without filling."""
+    if order.end is not Status.REJECTED:
+        return Stage.CANCELLED, "it was cancelled by hand" if cancelled_by_hand(order) else order.text
+    return stage_of(refusal), order.text
+
+
+def stage_of(refusal: Denial | None) -> Stage:
+    unreachable = refusal is not None and refusal.reason in (Reason.NO_VENUE, Reason.NOT_PLACED)
+    return Stage.UNDELIVERABLE if unreachable else Stage.REJECTED
