@@ -101,6 +101,8 @@ def _explain(message: RawMessage) -> DecodedMessage:
     is_whole = message.fields[0].tag == BEGIN_STRING and message.fields[-1].tag == CHECK_SUM
     notes = _frame_notes(message) if is_whole else []
     shown, masking_notes = _without_credential_tails(message, sums_up=is_whole and not notes)
+    if notes and any(field.value == b"***" for field in message.fields):
+        notes = []  # a log has masked its credential, so it cannot add up
     fields = tuple(_name(field, message.separator) for field in shown)
     type_name = next((field.value_name for field in fields if field.tag == MSG_TYPE), None)
     return DecodedMessage(message.line, type_name, fields, (*notes, *masking_notes))
