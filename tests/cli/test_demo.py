@@ -33,6 +33,8 @@ def test_the_demo_tells_its_story_and_cleans_up(tmp_path, scratch):
         assert demo.process.wait(100) == 0, demo.output
     for told in ("20 filled at 3000.3 on tresso", "A2: cancelled", "max_order_notional", "on moonbase", "14.014 USD"):
         assert told in demo.output
+    for bridged in ("from 10 ETH to 12", '"O1"', "closed by its take profit"):
+        assert bridged in demo.output
     assert_nothing_is_left(scratch, demo.output)
 
 
