@@ -98,6 +98,8 @@ def report(step: Step, facts: Facts) -> None:
         return
     if (stage, entry.filled) != (trade.told_stage, trade.told_entered):
         _tell(step, stage, details, entry)
+        if not entry.is_open:
+            trade.retry_at = 0  # an exit that was refused for crossing the entry need wait no longer
 
 
 def _tell(step: Step, stage: Stage, details: str = "", entry: Order | None = None) -> None:

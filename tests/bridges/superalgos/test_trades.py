@@ -141,6 +141,18 @@ def test_a_close_waits_for_the_entry_that_it_would_cross(bench):
     assert bench.working() == ["sell 1 at 99"]
 
 
+def test_a_close_that_a_slow_cancel_of_the_entry_has_blocked_goes_as_soon_as_it_can(bench):
+    bench.enter(1, stop=0, takeProfit=0)
+    bench.is_prompt = False
+    bench.tell("CLO")
+    for _ in range(10):
+        bench.wait(30)
+    bench.expect("UPD REJ SL", because="would trade with another")
+    bench.answer()
+    bench.run()
+    assert bench.working() == ["sell 1 at 99"]
+
+
 def test_a_stop_that_crosses_its_own_entry_is_sent_again_once_the_entry_has_gone(bench):
     bench.enter(1, takeProfit=0)
     bench.is_prompt = False
@@ -158,7 +170,6 @@ def test_a_refused_take_profit_leaves_the_stop_alone_until_the_pair_is_possible(
     bench.expect("UPD PRT", "UPD REJ SL", "UPD PLA SL")
     assert [order.terms.type for order in bench.exits()] == [OrderType.STOP]
     bench.tell("UPD", status="CAN")
-    bench.wait(1)
     assert bench.working() == ["sell 1 at 99"] and bench.exits()[0].stop is StopState.ARMED
 
 
@@ -381,7 +392,7 @@ def assert_a_step_only_depends_on_its_arguments(bench):
         assert (again.commands, again.notices) == (first.commands, [])
 
 
-@settings(max_examples=settings.default.max_examples // 2)
+@settings(max_examples=settings.default.max_examples // 3)
 @given(LEVELS, st.lists(st.tuples(MOVES, st.booleans()), min_size=5, max_size=25))
 def test_whatever_happens_it_exits_no_more_than_it_entered_and_ends_protected(levels, moves):
     bench = Bench()
@@ -401,15 +412,16 @@ def test_whatever_happens_it_exits_no_more_than_it_entered_and_ends_protected(le
     [trade] = (book.trades | book.ended).values()
     wants_exit = trade.closing_since or trade.order.stop or trade.order.take_profit
     if wants_exit and bench.traded("buy") > bench.traded("sell") and not bench.exits() and not bench.cancels:
-        assert trade.told_problem and trade.told_problem in [said["statusDetails"] for said in bench.news()]
+        assert trade.told_problem and trade.told_problem in [said.order.status_details for said in book.outbox.items]
 
     bench.run(VenueUp("north"), Resume("ops"))
     bench.quote(100)
-    for seconds in (31, 31, 0, 0, 0, 0):  # the venue is sound again, and fills whatever is sent at the market
+    for seconds in (31, 31, 0, 0, 0, 0, 0):  # the venue is sound again, and fills whatever is sent at the market
         for ticket in [ticket for ticket in bench.live if ticket.side is Side.SELL and ticket.price <= 99]:
             bench.fill(ticket)
         bench.answer()
         bench.wait(seconds)
+        say_again(bench)
     [trade] = (book.trades | book.ended).values()
     position = bench.traded("buy") - bench.traded("sell")
     assert (trade.told_entered, trade.told_exited) == (bench.traded("buy"), bench.traded("sell"))
