@@ -1,4 +1,5 @@
 """The benchmark: one driver plays the desks and the venue, and each router in turn sits between them.
 
-It imports nothing from fixengine, which it runs as a user would. It is not part of the wheel.
+It runs fixengine as a user would, and imports it only to build a store or to time the core alone. It is not part of
+the wheel.
 """

@@ -6,6 +6,7 @@ import shutil
 import socket
 import subprocess
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
@@ -13,12 +14,13 @@ from functools import partial
 from pathlib import Path
 
 from bench.driver import DESK_NAMES, ROUTER_NAME, Driver
-from bench.wire import LOOPBACK, RunFailedError
+from bench.wire import LOOPBACK, RunFailedError, UnavailableError
 
 ROOT = Path(__file__).resolve().parent.parent
 ENGINE, PYTHON_RELAY, ORM_RELAY, CPP_RELAY = NAMES = ("fixengine", "python-relay", "orm-relay", "cpp-relay")
 DATA_FOLDER = "data"
 
+_START_SECONDS = 300
 _SESSION_DEFAULTS = "StartTime=00:00:00\nEndTime=00:00:00\nHeartBtInt=30\nResetOnLogon=Y\n"
 _ENGINE_CLIENT = """\
   {name}:
@@ -49,10 +51,6 @@ clients:
 """
 
 
-class UnavailableError(Exception):
-    """This machine cannot run the contender."""
-
-
 @dataclass(frozen=True)
 class Site:
     folder: Path
@@ -60,6 +58,10 @@ class Site:
     desk_port: int
     api_port: int
     passwords: dict[str, str]
+
+    @property
+    def config_file(self) -> Path:
+        return self.folder / "fixengine.yaml"
 
 
 @dataclass(frozen=True)
@@ -70,57 +72,114 @@ class Contender:
 
 def prepare(name: str, folder: Path) -> Contender:
     if name == ENGINE:
-        return Contender(name, _configure_engine)
+        return engine()
     program = [str(_compile_relay(folder))] if name == CPP_RELAY else [sys.executable, "-m", "bench.relay"]
     return Contender(name, partial(_configure_relay, program, with_database=name == ORM_RELAY))
 
 
+def engine(settings: str = "") -> Contender:
+    """With more top-level keys in its configuration."""
+    return Contender(ENGINE, partial(_configure_engine, settings=settings))
+
+
+class Router:
+    """A contender's process, with its folder and its ports. It can be started again on the same store."""
+
+    def __init__(self, contender: Contender, folder: Path, driver: Driver) -> None:
+        (folder / DATA_FOLDER).mkdir(parents=True)
+        desk_port, api_port = free_ports(2)
+        passwords = {name: secrets.token_hex(24) for name in DESK_NAMES}
+        self.site = Site(folder, driver.venue.port, desk_port, api_port, passwords)
+        self.name, self.driver = contender.name, driver
+        self.process: subprocess.Popen[bytes] | None = None
+        self._command = contender.configure(self.site)
+        self._log = folder / "output.log"
+        self._log.touch()
+
+    @property
+    def pid(self) -> int:
+        assert self.process is not None
+        return self.process.pid
+
+    @property
+    def log(self) -> str:
+        return self._log.read_text(errors="replace")
+
+    def launch(self) -> None:
+        with self._log.open("ab") as log:
+            self.process = subprocess.Popen(self._command, cwd=ROOT, stdin=subprocess.PIPE, stdout=log, stderr=log)
+
+    def start(self) -> float:
+        """Returns the seconds from its launch to its logon at the venue. The desks then log on."""
+        began = time.perf_counter()
+        self.launch()
+        self.wait_for_venue_logon()
+        seconds = time.perf_counter() - began
+        self.log_desks_on()
+        return seconds
+
+    def wait_for(self, what: str, condition: Callable[[], bool]) -> None:
+        def unless_it_exited() -> bool:
+            if self.process is not None and self.process.poll() is not None:
+                raise RunFailedError(f"it exited with status {self.process.returncode}")
+            return condition()
+
+        self.driver.network.wait_for(what, unless_it_exited, _START_SECONDS)
+
+    def wait_for_venue_logon(self) -> None:
+        self.wait_for("its logon at the venue", lambda: any(link.logged_on for link in self.driver.venue.sessions))
+
+    def log_desks_on(self) -> None:
+        self.wait_for("/readyz", lambda: self.name != ENGINE or _answers_ready(self.site.api_port))
+        self.driver.log_on(self.site.desk_port, self.site.passwords)
+        self.driver.network.idle(0.1)  # a relay gives no sign that it has read the venue's Logon
+
+    def stop(self) -> None:
+        process, self.process = self.process, None
+        if process is not None:
+            process.terminate()
+            try:
+                process.communicate(timeout=15)
+            except subprocess.TimeoutExpired:
+                process.kill()
+                process.wait()
+
+    def __enter__(self) -> "Router":
+        return self
+
+    def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
+        last_lines = self.log.splitlines()[-20:] if isinstance(error, RunFailedError) else None
+        self.driver.hang_up()
+        self.stop()
+        if last_lines is not None:
+            raise RunFailedError("\n  ".join([f"{self.name}: {error}", *last_lines])) from error
+
+
+@contextmanager
+def set_up(contender: Contender, folder: Path) -> Iterator[Router]:
+    """A fresh router, not yet started, with a driver of its own. Checks the result at the end."""
+    driver = Driver()
+    with closing(driver.network), Router(contender, folder, driver) as router:
+        yield router
+        driver.check()
+
+
 @contextmanager
 def running(contender: Contender, folder: Path) -> Iterator[tuple[Driver, int]]:
-    """A fresh router with the venue and every desk logged on, and its process id. Checks the result at the end."""
-    (folder / DATA_FOLDER).mkdir(parents=True)
-    driver = Driver()
-    desk_port, api_port = _free_ports(2)
-    site = Site(folder, driver.venue.port, desk_port, api_port, {name: secrets.token_hex(24) for name in DESK_NAMES})
-    log = folder / "output.log"
-    with log.open("wb") as output:
-        process = subprocess.Popen(
-            contender.configure(site), cwd=ROOT, stdin=subprocess.PIPE, stdout=output, stderr=output
-        )
-
-    def is_ready() -> bool:
-        if process.poll() is not None:
-            raise RunFailedError(f"it exited with status {process.returncode}")
-        at_venue = any(session.logged_on for session in driver.venue.sessions)
-        return at_venue and (contender.name != ENGINE or _answers_ready(api_port))
-
-    try:
-        driver.network.wait_for("the router to be ready", is_ready)
-        driver.log_on(desk_port, site.passwords)
-        driver.network.idle(0.1)  # a relay gives no sign that it has read the venue's Logon
-        yield driver, process.pid
-        driver.check()
-    except RunFailedError as error:
-        last_lines = log.read_text(errors="replace").splitlines()[-20:]
-        raise RunFailedError("\n  ".join([f"{contender.name}: {error}", *last_lines])) from error
-    finally:
-        driver.network.close()
-        process.terminate()
-        try:
-            process.communicate(timeout=15)
-        except subprocess.TimeoutExpired:
-            process.kill()
-            process.wait()
+    """As `set_up`, with the venue and every desk logged on. Gives the driver and the router's process id."""
+    with set_up(contender, folder) as router:
+        router.start()
+        yield router.driver, router.pid
 
 
-def _configure_engine(site: Site) -> list[str]:
+def _configure_engine(site: Site, settings: str) -> list[str]:
     _write_venue_settings(site, "")
-    text = _ENGINE.format(
+    text = settings + _ENGINE.format(
         site=site, host=LOOPBACK, data_folder=DATA_FOLDER, comp_id=ROUTER_NAME, venue_key=secrets.token_hex(24)
     )
     for name, password in site.passwords.items():
         text += _ENGINE_CLIENT.format(name=name.lower(), comp_id=name, password=password)
-    file = site.folder / "fixengine.yaml"
+    file = site.config_file
     file.touch(mode=0o600)
     file.write_text(text)
     return [sys.executable, "-m", "fixengine", "run", "-c", str(file)]
@@ -162,7 +221,7 @@ def _compile_relay(folder: Path) -> Path:
     return program
 
 
-def _free_ports(count: int) -> list[int]:
+def free_ports(count: int) -> list[int]:
     with ExitStack() as held:
         return [held.enter_context(socket.create_server((LOOPBACK, 0))).getsockname()[1] for _ in range(count)]
 

@@ -5,7 +5,7 @@ All orders are buys, so none trades with another.
 """
 
 import socket
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from time import perf_counter
 
@@ -20,10 +20,13 @@ ROUTER_NAME = "ROUTER"
 Story = tuple[bytes, ...]
 RESTS: Story = (NEW,)
 FILLS: Story = (NEW, PARTIALLY_FILLED, FILLED)
-MIX = (FILLS, (NEW, CANCELED), FILLS, (NEW, REPLACED, CANCELED))
+CANCELS: Story = (NEW, CANCELED)
+MIX = (FILLS, CANCELS, FILLS, (NEW, REPLACED, CANCELED))
 
 _FIRST_QUANTITY = 2  # the least that can fill in two parts
 _PENDING = frozenset({b"A", b"6", b"E"})
+_CONFIRM_SECONDS = 1.5  # within this, fixengine follows its last report with a TestRequest
+_TEST_REQUEST = template("112=silent")
 _PASSWORD = template("554=%b")
 _NEW_ORDER = template("11=%d|21=1|55=BTCUSD|54=1|38=%d|40=2|44=%d|60=%b")
 _REPLACE = template("11=%d|41=%b|21=1|55=BTCUSD|54=1|38=%d|40=2|44=%d|60=%b")
@@ -42,6 +45,8 @@ class _Desk(Link):
     def __init__(self, driver: "Driver", connection: socket.socket) -> None:
         super().__init__(driver.network, connection)
         self.orders: dict[bytes, _Order] = {}  # by the ClOrdID that the next report must carry
+        self.latencies: list[float] | None = None  # of its cancels alone, for a desk that is timed apart
+        self.heartbeats = 0
         self._driver = driver
 
     def place(self, story: Story, due: float) -> None:
@@ -52,6 +57,7 @@ class _Desk(Link):
 
     def handle(self, message_type: bytes, message: bytes) -> None:
         if message_type != b"8":
+            self.heartbeats += message_type == b"0"
             super().handle(message_type, message)
             return
         exec_type, cl_ord_id = value(message, EXEC_TYPE), value(message, CL_ORD_ID)
@@ -64,13 +70,15 @@ class _Desk(Link):
             raise RunFailedError(f"the fills do not add up: {readable(message)}")
         order.step += 1
         if order.step == len(order.story):
-            self._driver.latencies.append(perf_counter() - order.due)
+            (self._driver.latencies if self.latencies is None else self.latencies).append(perf_counter() - order.due)
         else:
             self.orders[self._ask_for_next_step(order, cl_ord_id)] = order
 
     def _ask_for_next_step(self, order: _Order, cl_ord_id: bytes) -> bytes:
         now = self.network.timestamp
         if order.story[order.step] == CANCELED:
+            if self.latencies is not None:
+                order.due = perf_counter()
             self.send(b"F", _CANCEL % (b"C" + cl_ord_id, cl_ord_id, order.quantity, now))
             return b"C" + cl_ord_id
         if order.story[order.step] == REPLACED:
@@ -113,6 +121,20 @@ class Driver:
             raise RunFailedError("the router refused a desk's connection")
         self.network.wait_for("the desks' logons", lambda: all(desk.logged_on for desk in self._desks))
 
+    def fall_silent(self) -> None:
+        """Waits until the router knows that the desks have every report, or its next start would repeat some."""
+        self.network.idle(_CONFIRM_SECONDS)
+        for desk in self._desks:
+            desk.heartbeats = 0
+            desk.send(b"1", _TEST_REQUEST)
+        self.network.wait_for("the router's heartbeats", lambda: all(desk.heartbeats for desk in self._desks))
+
+    def hang_up(self) -> None:
+        """Forgets every session, for a router that has ended. The venue keeps its orders."""
+        self.network.hang_up()
+        self._desks.clear()
+        self.venue.sessions.clear()
+
     def take_quantity(self) -> int:
         self._next_quantity += 1
         return self._next_quantity - 1
@@ -130,19 +152,52 @@ class Driver:
             self.network.turn(start + seconds - now)
             if (now := perf_counter()) >= start + seconds:
                 break
-        self._finish()
+        self._wait_until_unfinished(0)
+        return len(self.latencies) / (perf_counter() - start)
+
+    def place(self, orders: int, stories: Sequence[Story] = (RESTS,), in_flight: int = 200) -> float:
+        """As `saturate`, for a number of orders."""
+        self.latencies = []
+        start, desk = perf_counter(), self._desks[0]
+        while orders:
+            self._wait_until_unfinished(in_flight - 1)
+            for _ in range(min(in_flight - len(desk.orders), orders)):
+                self._place(desk, stories[self.orders_placed % len(stories)], perf_counter())
+                orders -= 1
+        self._wait_until_unfinished(0)
         return len(self.latencies) / (perf_counter() - start)
 
     def pace(self, seconds: float, orders_per_second: float) -> None:
         """Sends on a schedule. Latency runs from when an order was due, so a stall counts for all that it delays."""
+        self._send_on_schedule(seconds, orders_per_second, RESTS, lambda: None)
+        self._wait_until_unfinished(0)
+
+    def flood(self, seconds: float, orders_per_second: float) -> list[float]:
+        """As `pace`, with orders that fill. Returns how long each cancel of another desk took meanwhile."""
+        flooder, bystander = self._desks[:2]
+        cancels = bystander.latencies = []
+
+        def keep_cancelling() -> None:
+            if not bystander.orders:
+                self._place(bystander, CANCELS, perf_counter())
+
+        self._send_on_schedule(seconds, orders_per_second, FILLS, keep_cancelling)
+        while flooder.orders:
+            keep_cancelling()
+            self._wait_until_unfinished(len(flooder.orders) + len(bystander.orders) - 1)
+        self._wait_until_unfinished(0)
+        bystander.latencies = None
+        return cancels
+
+    def _send_on_schedule(self, seconds: float, rate: float, story: Story, meanwhile: Callable[[], None]) -> None:
         self.latencies = []
         start = perf_counter()
-        for index in range(max(1, round(seconds * orders_per_second))):
-            due = start + index / orders_per_second
+        for index in range(max(1, round(seconds * rate))):
+            due = start + index / rate
             while (wait := due - perf_counter()) > 0:
                 self.network.turn(wait)
-            self._place(self._desks[0], RESTS, due)
-        self._finish()
+            self._place(self._desks[0], story, due)
+            meanwhile()
 
     def check(self) -> None:
         """Compares what the desks sent with what the venue got."""
@@ -161,9 +216,9 @@ class Driver:
         self.orders_placed += 1
         self._resting += story is RESTS
 
-    def _finish(self) -> None:
+    def _wait_until_unfinished(self, at_most: int) -> None:
         waiting, since = 0, perf_counter()
-        while unfinished := sum(len(desk.orders) for desk in self._desks):
+        while (unfinished := sum(len(desk.orders) for desk in self._desks)) > at_most:
             if unfinished != waiting:
                 waiting, since = unfinished, perf_counter()
             elif perf_counter() - since > self._patience_seconds:

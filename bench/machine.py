@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from statistics import median
 
+from bench.wire import UnavailableError
+
 
 @dataclass(frozen=True)
 class Idle:
@@ -41,6 +43,14 @@ def watch_idle(pid: int, seconds: float, wait: Callable[[float], None]) -> Idle 
     wait(seconds)
     cpu_after, rss = read()
     return Idle(100 * (cpu_after - cpu_before) / seconds, rss / 1e6)
+
+
+def memory_mb(pid: int, *, peak: bool = False) -> float:
+    """Resident memory: now, or the most that the process has had."""
+    status = Path(f"/proc/{pid}/status")
+    if not status.exists():
+        raise UnavailableError("it reads a process's memory from /proc, which this system lacks")
+    return int(status.read_text().partition("VmHWM:" if peak else "VmRSS:")[2].split()[0]) * 1024 / 1e6
 
 
 def watch_steal() -> Callable[[], float | None]:

@@ -103,7 +103,7 @@ def measure(contenders: Sequence[Contender], plan: Plan, folder: Path) -> Result
     fsyncs = []
     stolen_cpu_percent = machine.watch_steal()
     for number in range(plan.rounds):
-        _progress(f"throughput, round {number + 1} of {plan.rounds}")
+        progress(f"throughput, round {number + 1} of {plan.rounds}")
         fsyncs.append(machine.fsync_ms(folder))
         with _no_router() as driver:
             _run_workloads(driver, replace(plan, seconds=plan.seconds / 4), NO_ROUTER, runs)
@@ -126,10 +126,10 @@ def measure(contenders: Sequence[Contender], plan: Plan, folder: Path) -> Result
 
 
 def _run_workloads(driver: Driver, plan: Plan, name: str, runs: dict[tuple[str, str], list[float]]) -> None:
-    _warm_up(driver)
-    with _without_collector():
+    warm_up(driver)
+    with without_collector():
         driver.saturate(plan.seconds / 3, in_flight=1)
-        runs[name, "lone"].append(_percentile_ms(driver.latencies, 0.5))
+        runs[name, "lone"].append(percentile_ms(driver.latencies, 0.5))
         for workload in plan.workloads(name):
             runs[name, workload].append(WORKLOADS[workload](driver, plan.seconds))
 
@@ -138,20 +138,20 @@ def _measure_latency(contenders: Sequence[Contender], plan: Plan, folder: Path, 
     top_rates = {name: of_one.orders_per_second[ACKNOWLEDGED].median for name, of_one in figures.items()}
     samples: dict[tuple[str, float], list[list[float]]] = defaultdict(list)
     for number in range(plan.latency_rounds):
-        _progress(f"latency, round {number + 1} of {plan.latency_rounds}")
+        progress(f"latency, round {number + 1} of {plan.latency_rounds}")
         for contender in contenders:
-            with running(contender, folder) as (driver, _), _without_collector():
-                _warm_up(driver)
+            with running(contender, folder) as (driver, _), without_collector():
+                warm_up(driver)
                 for load in plan.loads:
                     driver.pace(plan.seconds, load * top_rates[contender.name])
                     samples[contender.name, load].append(driver.latencies)
             shutil.rmtree(folder)
     for (name, load), rounds in samples.items():
-        p50, p99, p999 = (spread([_percentile_ms(run, share) for run in rounds]) for share in (0.5, 0.99, 0.999))
+        p50, p99, p999 = (spread([percentile_ms(run, share) for run in rounds]) for share in (0.5, 0.99, 0.999))
         figures[name].latency.append(Latency(load, load * top_rates[name], len(rounds[0]), p50, p99, p999))
 
 
-def _warm_up(driver: Driver) -> None:
+def warm_up(driver: Driver) -> None:
     driver.saturate(0.05, MIX, in_flight=2 * len(MIX))
 
 
@@ -166,7 +166,7 @@ def _no_router() -> Iterator[Driver]:
 
 
 @contextmanager
-def _without_collector() -> Iterator[None]:
+def without_collector() -> Iterator[None]:
     """A pause of the driver's would be blamed on the router."""
     gc.disable()
     try:
@@ -175,9 +175,9 @@ def _without_collector() -> Iterator[None]:
         gc.enable()
 
 
-def _percentile_ms(seconds: Sequence[float], share: float) -> float:
+def percentile_ms(seconds: Sequence[float], share: float) -> float:
     return sorted(seconds)[math.ceil(share * len(seconds)) - 1] * 1000
 
 
-def _progress(text: str) -> None:
+def progress(text: str) -> None:
     print(f"{text} ...", file=sys.stderr, flush=True)

@@ -28,12 +28,12 @@ def as_json(results: Results, skipped: dict[str, str]) -> str:
 def as_text(results: Results) -> str:
     figures, plan = results.figures, results.plan
     parts = [
-        f"{results.machine}. One fsync takes {_show(results.fsync_ms, '.2f')} ms.\n"
+        f"{results.machine}. One fsync takes {show(results.fsync_ms, '.2f')} ms.\n"
         f"Medians (lowest-highest) of {plan.rounds} rounds of {plan.seconds:g} s. No order was lost or doubled.",
-        _table(
+        table(
             ["orders a second", *WORKLOADS],
             [
-                [name, *(_show(one.orders_per_second.get(workload), ",.0f") for workload in WORKLOADS)]
+                [name, *(show(one.orders_per_second.get(workload), ",.0f") for workload in WORKLOADS)]
                 for name, one in figures.items()
             ],
         ),
@@ -42,33 +42,30 @@ def as_text(results: Results) -> str:
         parts.append(f"This virtual machine's host withheld {stolen:.0f} % of its CPU time, which inflates latencies.")
     if PYTHON_RELAY in figures:
         rows = [
-            [name, *(_show(ratios.get(workload), ".2f") for workload in WORKLOADS)]
+            [name, *(show(ratios.get(workload), ".2f") for workload in WORKLOADS)]
             for name, ratios in _ratios(results).items()
         ]
-        parts.append(_table([f"times the {PYTHON_RELAY}", *WORKLOADS], rows))
+        parts.append(table([f"times the {PYTHON_RELAY}", *WORKLOADS], rows))
     rates = {name: one.orders_per_second[ACKNOWLEDGED].median for name, one in figures.items()}
     ceiling = rates.pop(NO_ROUTER)
     parts += [
         f"With no router, the driver runs {ceiling / max(rates.values()):.1f} times as fast as the fastest contender.",
-        _table(
+        table(
             ["", "a lone order's p50, ms", "bytes stored per order"],
-            [
-                [name, _show(f.lone_order_p50_ms, ".2f"), _show(f.bytes_per_order, ",.0f")]
-                for name, f in figures.items()
-            ],
+            [[name, show(f.lone_order_p50_ms, ".2f"), show(f.bytes_per_order, ",.0f")] for name, f in figures.items()],
         ),
-        _table(
+        table(
             ["latency from due time", "load", "orders a second", "orders", "p50, ms", "p99, ms", "p99.9, ms"],
             [
                 [name, f"{point.load:.0%}", f"{point.orders_per_second:,.0f}", f"{point.orders:,}"]
-                + [_show(percentile, ".2f") for percentile in (point.p50_ms, point.p99_ms, point.p999_ms)]
+                + [show(percentile, ".2f") for percentile in (point.p50_ms, point.p99_ms, point.p999_ms)]
                 for name, one in figures.items()
                 for point in one.latency
             ],
         ),
     ]
     if rows := [[t.measure, f"{t.figure:.2f}", t.goal, "met" if t.met else "MISSED"] for t in _targets(results)]:
-        parts.append(_table([ENGINE, "figure", "target", ""], rows))
+        parts.append(table([ENGINE, "figure", "target", ""], rows))
     return "\n\n".join(parts)
 
 
@@ -108,13 +105,13 @@ def _targets(results: Results) -> Iterator[Target]:
         yield at_most("idle memory, MB", engine.idle.rss_mb, 150)
 
 
-def _show(figure: Spread | None, form: str) -> str:
+def show(figure: Spread | None, form: str) -> str:
     if figure is None:
         return "-"
     return f"{figure.median:{form}}" + (f" ({figure.low:{form}}-{figure.high:{form}})" if len(figure.runs) > 1 else "")
 
 
-def _table(heading: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+def table(heading: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
     widths = [max(map(len, column)) for column in zip(heading, *rows, strict=True)]
     lines = [heading, ["-" * width for width in widths], *rows]
     return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)

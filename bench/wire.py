@@ -17,6 +17,10 @@ class RunFailedError(Exception):
     """The run does not count: the router lost, doubled or refused something, or went away."""
 
 
+class UnavailableError(Exception):
+    """This machine cannot run a contender or a scenario."""
+
+
 def template(fields: str) -> bytes:
     return fields.replace("|", "\x01").encode() + b"\x01"
 
@@ -117,9 +121,14 @@ class Network:
                 raise RunFailedError(f"waited {timeout_seconds:g} s for {what}")
             self.turn(0.05)
 
+    def hang_up(self) -> None:
+        while self.links:
+            self.links.popitem()[0].close()
+
     def close(self) -> None:
-        for connection in [*self.links, *self._listeners]:
-            connection.close()
+        self.hang_up()
+        for listener in self._listeners:
+            listener.close()
 
 
 def _flush(link: Link) -> bool:
