@@ -2,12 +2,12 @@
 
 import hashlib
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing
+from contextlib import closing, contextmanager
 
 from sqlalchemy import Connection, Row, Table, delete, func, select
 
 from fixengine.store.database import Database
-from fixengine.store.errors import StoreRefused, translated
+from fixengine.store.errors import StoreFault, StoreRefused, translated
 from fixengine.store.postgres import PostgresDatabase
 from fixengine.store.records import to_json
 from fixengine.store.tables import journal, metadata
@@ -44,7 +44,10 @@ def _copy(
         new.execute(delete(table))
         written = read_back = 0
         cursor = new.connection.driver_connection.cursor()  # type: ignore[union-attr]
-        with cursor.copy(f"COPY {table.name} ({', '.join(table.c.keys())}) FROM STDIN") as copy:
+        with (
+            _driver_errors(new_name),
+            cursor.copy(f"COPY {table.name} ({', '.join(table.c.keys())}) FROM STDIN") as copy,
+        ):
             for rows in _pages(old, table, old_name):
                 for row in rows:
                     copy.write_row(row)
@@ -59,6 +62,18 @@ def _copy(
     new.commit()
     new.exec_driver_sql("ANALYZE")
     new.commit()
+
+
+@contextmanager
+def _driver_errors(name: str) -> Iterator[None]:
+    """COPY goes round SQLAlchemy, so `translated` does not know its errors."""
+    import psycopg  # an extra, which is there once a connection is
+
+    try:
+        yield
+    except psycopg.Error as error:
+        cause = error.diag.message_primary or " ".join(str(error).split())
+        raise StoreFault(f"the store {name} failed, so nothing was copied: {cause}") from error
 
 
 def _pages(connection: Connection, table: Table, name: str) -> Iterator[Sequence[Row[*tuple[object, ...]]]]:

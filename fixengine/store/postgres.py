@@ -27,11 +27,21 @@ CONNECT_TIMEOUT_SECONDS = 3
 LOADING_LEASE_SECONDS = 60
 MIGRATING_LEASE_SECONDS = 3_600
 
+# The URL may set any of these. Only the engine's own connection has a watchdog: TCP ends a reader's across a cut.
+_DEFAULTS = {
+    "application_name": "fixengine",
+    "connect_timeout": CONNECT_TIMEOUT_SECONDS,
+    "keepalives_idle": 5,
+    "keepalives_interval": 2,
+    "keepalives_count": 5,
+    "tcp_user_timeout": 15_000,
+}
 _TRY_LOCK = text(f"SELECT pg_try_advisory_lock({LOCK_KEY})")
 _HOLDER = text(
     f"SELECT pid FROM pg_locks WHERE locktype = 'advisory' AND granted AND classid = 0 AND objid = {LOCK_KEY}"
     " AND objsubid = 1 AND database = (SELECT oid FROM pg_database WHERE datname = current_database())"
 )
+_ENCODING = text("SHOW server_encoding")
 # A stricter setting, such as remote_apply, is left as it is.
 _DURABLE = text(
     "SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off'"
@@ -80,8 +90,15 @@ class PostgresDatabase:
 
     def connect(self) -> Connection:
         connection = self._engine(poolclass=NullPool).connect()
-        with connection.begin():
-            connection.execute(_DURABLE)
+        try:
+            with connection.begin():
+                connection.execute(_DURABLE)
+                if (encoding := connection.scalar(_ENCODING)) != "UTF8":
+                    cause = f"the store {self.name} has the encoding {encoding}, which cannot hold every text"
+                    raise StoreRefused(f"{cause}: create the database with ENCODING 'UTF8'")
+        except BaseException:
+            connection.close()
+            raise
         return connection
 
     def connect_alone(self) -> Connection:
@@ -98,7 +115,8 @@ class PostgresDatabase:
     def reader(self) -> Engine:
         """Connections that cannot write, and see one moment of the store in each transaction."""
         options = {"isolation_level": "REPEATABLE READ", "postgresql_readonly": True}
-        engine = self._engine(pool_pre_ping=True, execution_options=options)
+        with translated(self.name):
+            engine = self._engine(pool_pre_ping=True, execution_options=options)
         try:
             with translated(self.name), engine.connect() as connection:
                 revisions.require_current(connection, self.name)
@@ -116,19 +134,20 @@ class PostgresDatabase:
         if find_spec("psycopg") is None:
             how = 'pip install ".[postgres]"'
             raise StoreRefused(f"the store {self.name} needs the postgres extra: in fixengine's folder, run {how}")
-        defaults = {"connect_timeout": CONNECT_TIMEOUT_SECONDS, "application_name": "fixengine"}
-        arguments = {key: value for key, value in defaults.items() if key not in self._url.query}
+        arguments = {key: value for key, value in _DEFAULTS.items() if key not in self._url.query}
+        arguments["client_encoding"] = "UTF8"
         return create_engine(self._url, paramstyle="format", connect_args=arguments, **options)
 
     def _watch_the_holder(self, connection: Connection) -> None:
         if self._seen is None:
             revisions.refuse_newer(connection, self.name)  # now, and not at the moment that it is needed
+        asked_at = time.monotonic()  # before the read, or a pause of our own would count against the holder
         holder, leader = connection.scalar(_HOLDER), _leader(connection)
         if (holder, leader) != self._seen:
             self._seen, self._seen_since = (holder, leader), time.monotonic()
             return
         lease_seconds = MIGRATING_LEASE_SECONDS if leader is None else leader.lease_seconds
-        if holder is not None and time.monotonic() - self._seen_since > lease_seconds:
+        if holder is not None and asked_at - self._seen_since > lease_seconds:
             connection.execute(text("SELECT pg_terminate_backend(:pid)"), {"pid": holder})
 
     def _take_over(self, connection: Connection, watchdog: Watchdog) -> Leader:

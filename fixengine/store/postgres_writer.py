@@ -11,12 +11,15 @@ from msgspec import Struct
 from sqlalchemy import Connection, Table, Text, bindparam, cast, func, literal_column, select, update
 from sqlalchemy.dialects import postgresql
 
+from fixengine.store.batch import Batch
 from fixengine.store.errors import Deposed
 from fixengine.store.records import to_json
 from fixengine.store.tables import facts
 from fixengine.store.writer import Store, upserted
 
 RENEWALS_PER_LEASE = 5
+LARGE_BATCH_ORDERS = 1_000
+LEASE_SECONDS_PER_ORDER = 0.001  # added for a large batch, to write it and then to send it
 
 _WATCH_SECONDS = 0.25
 _FENCE = update(facts).where(facts.c.name == "leader", facts.c.data == bindparam("old")).values(data=bindparam("new"))
@@ -68,7 +71,7 @@ class PostgresStore(Store):
     ) -> None:
         super().__init__(connection, name)
         self._leader = leader
-        self._lease_seconds = lease_seconds
+        self._lease_seconds = self._next_lease_seconds = lease_seconds
         self._watchdog = watchdog
         self._renewed_at: float | None = None
 
@@ -79,7 +82,16 @@ class PostgresStore(Store):
 
     @property
     def holds_lease(self) -> bool:
-        return self._renewed_at is not None and time.monotonic() - self._renewed_at < self._lease_seconds
+        return self._renewed_at is not None and time.monotonic() - self._renewed_at < self._leader.lease_seconds
+
+    def commit(self, batch: Batch) -> None:
+        self._next_lease_seconds = self._lease_seconds
+        if (orders := len(batch.changes.orders)) >= LARGE_BATCH_ORDERS:
+            # A kill of many orders would outlast the lease every time. The standby must hear of the longer one first.
+            self._next_lease_seconds += orders * LEASE_SECONDS_PER_ORDER
+            with self._committing():
+                pass
+        super().commit(batch)
 
     def close(self) -> None:
         super().close()
@@ -89,7 +101,7 @@ class PostgresStore(Store):
     def _committing(self) -> Iterator[Connection]:
         # Counted from before the commit, so it runs out here no later than a standby thinks that it has.
         began = time.monotonic()
-        renewed = Leader(self._leader.epoch, self._leader.commits + 1, self._lease_seconds)
+        renewed = Leader(self._leader.epoch, self._leader.commits + 1, self._next_lease_seconds)
         with self._transaction() as connection:
             if connection.execute(_FENCE, {"old": to_json(self._leader), "new": to_json(renewed)}).rowcount != 1:
                 raise Deposed(f"another engine has taken over the store {self.name}")

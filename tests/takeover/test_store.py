@@ -1,0 +1,55 @@
+"""What only the PostgreSQL store can get wrong."""
+
+from contextlib import closing
+
+import pytest
+
+from fixengine.core.commands import Kill, Scope
+from fixengine.store import copying, postgres_writer
+from fixengine.store.batch import Batch
+from fixengine.store.database import Database
+from fixengine.store.errors import StoreFault, StoreRefused
+from fixengine.store.postgres import PostgresDatabase
+from tests.core.rig import NOON, Rig, rules
+
+pytestmark = pytest.mark.parametrize("database_url", ["postgres"], indirect=True)
+
+
+@pytest.mark.parametrize("encoding", ["SQL_ASCII", "LATIN1"])
+def test_a_database_that_cannot_hold_every_character_is_refused(tmp_path, cluster, database_url, encoding):
+    with cluster.database(f"ENCODING '{encoding}' TEMPLATE template0") as url:
+        database = PostgresDatabase(url, tmp_path, 60)
+        for use in (database.verify, database.open_store):
+            with pytest.raises(StoreRefused, match=f"{encoding}.*UTF8"):
+                use()
+
+
+def test_a_large_commit_may_outlast_the_lease(tmp_path, cluster, database_url, monkeypatch):
+    """Or a kill with many open orders could never be committed."""
+    monkeypatch.setattr(postgres_writer, "LARGE_BATCH_ORDERS", 3)
+    monkeypatch.setattr(postgres_writer, "LEASE_SECONDS_PER_ORDER", 10)
+    lease = "SELECT (data::json->>'lease_seconds')::float FROM facts WHERE name = 'leader'"
+    with closing(PostgresDatabase(database_url, tmp_path, 2).open_store()) as store:
+        rig = Rig(rules(), store)
+        for name in "abc":
+            rig.order("buy", 2, 100, name=name)
+        slow = "RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN PERFORM pg_sleep(2.6); RETURN NULL; END $$"
+        cluster.execute(database_url, f"CREATE FUNCTION slow() {slow}")
+        cluster.execute(database_url, "CREATE TRIGGER slow BEFORE INSERT ON journal EXECUTE FUNCTION slow()")
+        rig.handle(Kill("ops", Scope.ALL))
+        assert store.holds_lease and store.renewal_due and store.recover(NOON).halts
+        assert cluster.execute(database_url, lease) == [(32,)]
+        store.commit(Batch(rig.router.take_changes()))
+        assert cluster.execute(database_url, lease) == [(2,)]
+
+
+def test_a_copy_that_the_database_breaks_off_says_why_and_can_be_made_again(tmp_path, cluster, database_url):
+    source, target = Database(tmp_path), PostgresDatabase(database_url, tmp_path, 60)
+    with closing(source.open_store()) as store:
+        Rig(rules(), store).order("buy", 2, 100)
+    target.connect_alone().close()
+    cluster.execute(database_url, "ALTER TABLE orders ADD CONSTRAINT no_room CHECK (false)")
+    with pytest.raises(StoreFault, match="no_room"):
+        copying.copy_store(source, target, lambda done, total: None)
+    cluster.execute(database_url, "ALTER TABLE orders DROP CONSTRAINT no_room")
+    assert copying.copy_store(source, target, lambda done, total: None)["orders"] == 1
