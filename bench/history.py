@@ -195,18 +195,19 @@ def _compare_requests(engines: list[Engine], rounds: int) -> bool:
     small, large = (len(engine.history) for engine in engines)
     print(f"{'lower quartile, ms':<26}{small:>12,}{large:>12,}{'ratio':>8}")
     clients, chance, ratios = [Client(engine.url, engine.token) for engine in engines], random.Random(0), []
-    for name, request in _REQUESTS.items():
-        times: list[list[float]] = [[], []]
-        for _ in range(rounds):
-            for engine, client, taken in zip(engines, clients, times, strict=True):
-                # From the middle, so that a whole page lies on either side.
-                at, began = round(len(engine.history) * chance.uniform(0.2, 0.7)), time.perf_counter()
-                if not request(client, engine.history, at):
-                    raise SystemExit(f"{name} found nothing")
-                taken.append(time.perf_counter() - began)
-                engine.driver.network.turn(0)
+    times: dict[str, list[list[float]]] = {name: [[], []] for name in _REQUESTS}
+    # Every round has every request, so that a bad few seconds do not fall on one of them alone.
+    for name, request in [*_REQUESTS.items()] * rounds:
+        for engine, client, taken in zip(engines, clients, times[name], strict=True):
+            # From the middle, so that a whole page lies on either side.
+            at, began = round(len(engine.history) * chance.uniform(0.2, 0.7)), time.perf_counter()
+            if not request(client, engine.history, at):
+                raise SystemExit(f"{name} found nothing")
+            taken.append(time.perf_counter() - began)
+            engine.driver.network.turn(0)
+    for name, both in times.items():
         # Other work on the machine only ever adds time, and moves a median more.
-        with_few, with_many = (quantiles(taken)[0] * 1_000 for taken in times)
+        with_few, with_many = (quantiles(taken)[0] * 1_000 for taken in both)
         ratios.append(with_many / with_few)
         print(f"{name:<26}{with_few:>12.2f}{with_many:>12.2f}{ratios[-1]:>8.2f}", flush=True)
     return max(ratios) <= 2
