@@ -28,6 +28,7 @@ from fixengine.venues.registry import venue_type
 log = logging.getLogger(__name__)
 
 TICK_SECONDS = 0.1
+VENUE_HEAD_START_SECONDS = 0.5
 # Together they keep a stop under five seconds.
 DESK_LOGOUT_SECONDS = 1.5
 LAST_ANSWERS_SECONDS = 0.5
@@ -103,7 +104,7 @@ class Run:
                 door = None
                 if self.fix.desks:
                     listener = listeners.enter_context(listen(self.config.fix.listen))
-                    door = self._start(Door(self.config.fix, listener, self.fix.admit).run())
+                    door = self._start(self._open_door(listener))
                 for adapter in self.adapters.values():
                     self._start(adapter.run())
                 self._start(self._tick())
@@ -114,6 +115,17 @@ class Run:
                 await self._unless_failed(self._take_leave())
             finally:
                 await self._tear_down()
+
+    @property
+    def has_failed(self) -> bool:
+        """If so, memory may hold what was never committed."""
+        return self._failed.done()
+
+    async def _open_door(self, listener: socket.socket) -> None:
+        # After a restart desks resend their orders at once, which would be refused for want of a venue.
+        venues = self.engine.router.state.venues
+        await self._until(lambda: all(venues[name].up for name in self.adapters), VENUE_HEAD_START_SECONDS)
+        await Door(self.config.fix, listener, self.fix.admit).run()
 
     def _adapter(self, name: str, store: Store) -> Adapter:
         settings, key = self.config.venues[name], f"venue:{name}"

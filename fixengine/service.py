@@ -165,8 +165,8 @@ class Service:
             self._unanswered.add(future)
             future.add_done_callback(self._unanswered.discard)
             try:
-                if self._run is None:
-                    raise Unavailable(f"the engine is not ready: {self.not_ready_because}")
+                if self._run is None or self._run.has_failed:
+                    raise Unavailable(f"the engine is not ready: {self.not_ready_because or 'it is starting over'}")
                 work(self._run, future)
             except Exception as error:
                 future.set_exception(error)

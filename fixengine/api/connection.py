@@ -1,7 +1,9 @@
 """The limits on an HTTP connection, so that a stranger cannot use up the descriptors that the engine needs."""
 
 import asyncio
+import socket
 import time
+from contextlib import suppress
 from typing import cast
 
 from uvicorn.protocols.http.h11_impl import H11Protocol
@@ -19,6 +21,11 @@ class Connection(H11Protocol):
 
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
         super().connection_made(transport)
+        if hasattr(socket, "TCP_USER_TIMEOUT"):
+            # The timers here end with an upgrade, and closing a WebSocket waits for a peer that may never read.
+            with suppress(OSError):
+                stall_ms = round(2 * STALL_SECONDS * 1_000)
+                transport.get_extra_info("socket").setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, stall_ms)
         self._await_request()
         if len(self.connections) > MAX_CONNECTIONS:
             # The oldest that serves no valid token goes, so that strangers cannot shut a caller out.

@@ -83,6 +83,11 @@ def _run(service: Service, listener: socket.socket, started: Future[Callable[[],
         started.set_exception(error)
 
 
+def _is_our_fault(record: logging.LogRecord) -> bool:
+    """Any stranger can send a text frame that is not UTF-8, and uvicorn logs a traceback for each."""
+    return not (record.exc_info and record.exc_info[0] is UnicodeDecodeError and "from client" in record.getMessage())
+
+
 class _Server(uvicorn.Server):
     """uvicorn's own stop polls, and waits for subscribers that would never leave."""
 
@@ -98,12 +103,14 @@ class _Server(uvicorn.Server):
             timeout_keep_alive=IDLE_SECONDS,
             h11_max_incomplete_event_size=MAX_HEAD_BYTES,
             ws_max_size=MAX_WEBSOCKET_MESSAGE_BYTES,
+            ws_per_message_deflate=False,  # it would compress each frame again for each subscriber
         )
         config.load()
         tls = context.config.api.tls
         config.ssl = None if tls is None else tls.context()
         # Below this it logs each WebSocket's URL, and a line for every stranger's malformed request.
         logging.getLogger("uvicorn.error").setLevel(logging.ERROR)
+        logging.getLogger("uvicorn.error").addFilter(_is_our_fault)
         super().__init__(config)
         self._context = context
         self._started = started

@@ -17,6 +17,7 @@ from fixengine.logs import LimitedLog
 log = logging.getLogger(__name__)
 
 MAX_LOGON_BYTES = 8_192
+FRAMES_PER_TURN = 128
 REFUSAL_DELAY_SECONDS = 1
 
 _ACCEPT_RETRY_SECONDS = 0.1
@@ -70,7 +71,7 @@ class _Visitor:
 
     def __init__(self, door: Door) -> None:
         self._door = door
-        self.tunnel = Tunnel(self, MAX_LOGON_BYTES)
+        self.tunnel = Tunnel(self, MAX_LOGON_BYTES, FRAMES_PER_TURN)
         self.handshake: asyncio.Task[None] | None = None
         seconds = door.config.logon_timeout_seconds
         self._timer = asyncio.get_running_loop().call_later(seconds, self.drop, f"no Logon within {seconds:g} s")

@@ -8,7 +8,6 @@ from typing import Protocol, cast
 
 from fixengine.fix.framing import Frame, Framer, Garbled, Refused
 
-FRAMES_PER_TURN = 128  # then the other connections, and the engine, have their turn
 CLOSE_TIMEOUT_SECONDS = 5
 
 
@@ -28,8 +27,10 @@ class Reader(Protocol):
 
 
 class Tunnel(asyncio.Protocol):
-    def __init__(self, reader: Reader, max_body_bytes: int) -> None:
+    def __init__(self, reader: Reader, max_body_bytes: int, frames_per_turn: int) -> None:
+        """After `frames_per_turn`, the other connections and the engine have their turn."""
         self.reader = reader
+        self._frames_per_turn = frames_per_turn
         self.framer = Framer(max_body_bytes)
         self.has_room = True
         self.peer = "?"
@@ -101,7 +102,7 @@ class Tunnel(asyncio.Protocol):
                 self._pump()
 
     def _pump(self) -> None:
-        for _ in range(FRAMES_PER_TURN):
+        for _ in range(self._frames_per_turn):
             if not self._reading:
                 return
             try:

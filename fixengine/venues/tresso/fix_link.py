@@ -30,6 +30,7 @@ from fixengine.venues.tresso.signing import logon_token
 log = logging.getLogger(__name__)
 
 MAX_MESSAGE_BYTES = 1_048_576
+FRAMES_PER_TURN = 5_000  # far more than a desk's, so that under overload new orders wait, and not reports
 REMEMBERED_MESSAGES = 50_000  # a Reject names only a sequence number
 
 _TICK_SECONDS = 0.25
@@ -208,7 +209,7 @@ class FixLink:
         """Returns what went wrong, if anything, and whether that was the venue's refusal."""
         if not self._session.in_hours:
             return "it is outside the session's hours", False
-        tunnel, tls = Tunnel(self, MAX_MESSAGE_BYTES), self._cfg.tls
+        tunnel, tls = Tunnel(self, MAX_MESSAGE_BYTES, FRAMES_PER_TURN), self._cfg.tls
         server_name = (self._cfg.server_name or address.host) if tls else None
         try:
             async with asyncio.timeout(self._cfg.logon_timeout_seconds):
@@ -230,7 +231,9 @@ class FixLink:
         if self._session.logged_on:
             return "", False
         hint = "check secret_key, secret_key_id, account_id, the CompIDs and this machine's clock"
-        return f"the logon was refused ({self._ended_because}); {hint}", "logged us out" in self._ended_because
+        # After a takeover the old engine may still hold the session, which is no reason to wait longer each time.
+        is_refusal = "logged us out" in self._ended_because and "already" not in self._ended_because
+        return f"the logon was refused ({self._ended_because}); {hint}", is_refusal
 
     async def _tick_while(self, condition: Callable[[], bool]) -> None:
         while self._tunnel is not None and condition():
