@@ -129,6 +129,7 @@ def wants_cancel(order: Order, placement: Placement) -> bool:
     return placement.state in LIVE and (
         placement.retired
         or (placement.immediate and placement.state is not PlacementState.QUEUED)
+        or placement.state is PlacementState.STRAY
         or order.awaits_first_half
         or order.cancel is not None
         or order.ending is not None

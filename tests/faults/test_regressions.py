@@ -97,6 +97,15 @@ def test_after_a_lost_bust_an_order_held_for_filled_is_cancelled_and_its_next_tr
     assert rig.fills == [(10, 100), (3, 99)]
 
 
+def test_after_a_lost_bust_a_leg_held_for_filled_is_cancelled_though_its_order_is_open():
+    rig = Rig()
+    first, _ = split(rig)
+    rig.tell(first, Word.FILLED, 4, 100, ("T1", 4, 100))
+    rig.tell(first, Word.OPEN, 0, is_answer=True)
+    rig.answer_twice(first, Word.OPEN, 0)
+    assert set(ids(rig.sent(Cancel))) == {first.id}
+
+
 def test_an_unpriced_total_that_the_venue_takes_back_does_not_hold_the_order_open():
     rig = Rig()
     ticket = rig.open(buy(10))
