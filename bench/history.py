@@ -37,7 +37,7 @@ from fixengine.core.states import Word
 from fixengine.core.times import to_datetime
 from fixengine.store import records, tables
 from fixengine.store.batch import Batch
-from fixengine.store.database import Database
+from fixengine.store.sqlite import SqliteDatabase
 from fixengine.store.writer import Store
 from fixengine.tokens import make_token
 
@@ -74,7 +74,7 @@ def build_store(config: Config, orders: int) -> History:
     """
     present = time.time_ns() // 1_000 // _BLOCK_TIME
     history = History(range(present - max(orders // BLOCK_ORDERS, 1), present))
-    database = Database(config.data_dir)
+    database = SqliteDatabase(config.data_dir)
     if database.path.exists():
         raise FileExistsError(f"there is already a store at {database.name}")
     with closing(database.connect_writer()) as connection:

@@ -20,9 +20,8 @@ from fixengine.engine import Clock
 from fixengine.logs import log_fix_messages
 from fixengine.run import CannotListen, Run
 from fixengine.store.batch import Batch
-from fixengine.store.database import Database
+from fixengine.store.database import database_of
 from fixengine.store.errors import StoreFault, StoreRefused
-from fixengine.store.postgres import PostgresDatabase
 from fixengine.store.writer import Store
 
 log = logging.getLogger(__name__)
@@ -41,15 +40,15 @@ class Unavailable(Exception):
     """The engine is not running. If it stopped while it held the command, the command may have been committed."""
 
 
+class NotReady(Unavailable):
+    """The engine was not running when it was asked, so nothing was done."""
+
+
 class Service:
     def __init__(self, config: Config, clock: Clock | None = None) -> None:
         self.config = config
         self.clock = clock or Clock()
-        self.database = (
-            Database(config.data_dir)
-            if config.database is None
-            else PostgresDatabase(config.database.get_secret_value(), config.data_dir, config.lease_seconds)
-        )
+        self.database = database_of(config)
         self.not_ready_because = "it is starting"  # empty while it runs
         self.faults = 0
         self.bad_frames: Counter[str] = Counter()  # by venue
@@ -166,7 +165,7 @@ class Service:
             future.add_done_callback(self._unanswered.discard)
             try:
                 if self._run is None or self._run.has_failed:
-                    raise Unavailable(f"the engine is not ready: {self.not_ready_because or 'it is starting over'}")
+                    raise NotReady(f"the engine is not ready: {self.not_ready_because or 'it is starting over'}")
                 work(self._run, future)
             except Exception as error:
                 future.set_exception(error)

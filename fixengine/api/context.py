@@ -21,7 +21,7 @@ from fixengine.core.events import AnyEvent
 from fixengine.core.state import State
 from fixengine.run import Run
 from fixengine.schema import ApiError
-from fixengine.service import Service, Unavailable
+from fixengine.service import NotReady, Service, Unavailable
 
 log = logging.getLogger(__name__)
 
@@ -61,6 +61,8 @@ class Context:
         """The events that the command caused, once they are committed."""
         try:
             return await asyncio.wait_for(asyncio.wrap_future(self.service.submit(command)), ANSWER_SECONDS)
+        except NotReady as error:
+            raise ApiError(503, "unavailable", f"{error}. Nothing was done") from None
         except Unavailable as error:
             raise outcome_unknown(str(error)) from None
         except TimeoutError:

@@ -25,9 +25,8 @@ from fixengine.core.states import UNANSWERED
 from fixengine.schema import MAX_PAGE_SIZE, OPEN_STATUSES, ApiError, Page
 from fixengine.settings import nearest
 from fixengine.store import queries
-from fixengine.store.database import Database
+from fixengine.store.database import Database, database_of
 from fixengine.store.errors import StoreFault, StoreRefused
-from fixengine.store.postgres import PostgresDatabase
 from fixengine.store.queries import Queries, Window
 from fixengine.store.records import MAX_ID
 
@@ -62,10 +61,10 @@ def parse_moment(name: str, value: Time) -> int:
 class StoreReader(Reads):
     """It raises `ApiError` as the client does: with the status 503 if the store is missing or damaged."""
 
-    def __init__(self, config: Config, database: Database | PostgresDatabase | None = None) -> None:
+    def __init__(self, config: Config, database: Database | None = None) -> None:
         self.config = config
         self.trader: str | None = None
-        self._database = database or _database_of(config)
+        self._database = database or database_of(config)
         self._opened: list[Engine] = []  # at the first read, and shared with the copies that `seen_by` makes
         self._rules = config.rules(dict.fromkeys(config.venues, Capabilities()))
         self._instruments = {symbol_key(name): name for name in config.instruments}
@@ -264,12 +263,6 @@ class StoreReader(Reads):
                 yield store
         except (StoreFault, StoreRefused) as error:
             raise ApiError(503, "unavailable", str(error)) from error
-
-
-def _database_of(config: Config) -> Database | PostgresDatabase:
-    if config.database is None:
-        return Database(config.data_dir)
-    return PostgresDatabase(config.database.get_secret_value(), config.data_dir, config.lease_seconds)
 
 
 def _orders(store: Queries, orders: Sequence[Order]) -> list[schema.Order]:

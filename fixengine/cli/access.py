@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING
 
 from fixengine.cli.failures import BAD_USAGE, Failure, tell
 from fixengine.cli.options import TOKEN_VARIABLE, config_path, load
-from fixengine.cli.stores import database_of
 from fixengine.client import ApiError, Client, Reads, Unreachable
 from fixengine.schema import Order
 
@@ -84,7 +83,7 @@ class Access:
             config, name = self._config, self.as_client
             is_trader = name is not None and config.clients[name].role is Role.TRADER
             tell(f"Reading from the store, as {obstacle}.")
-            yield StoreReader(config, database_of(config)).seen_by(name if is_trader else None)
+            yield StoreReader(config).seen_by(name if is_trader else None)
 
     @cached_property
     def _config(self) -> "Config":

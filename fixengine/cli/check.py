@@ -9,12 +9,10 @@ from typer import Exit, Option
 
 from fixengine.cli.failures import REFUSED
 from fixengine.cli.options import ConfigFile, Json, config_path, load
-from fixengine.cli.stores import database_of
 
 if TYPE_CHECKING:
     from fixengine.config import Config
     from fixengine.store.database import Database
-    from fixengine.store.postgres import PostgresDatabase
     from fixengine.venues.interface import Finding
 
 VENUE_TIMEOUT_SECONDS = 60
@@ -52,6 +50,8 @@ def _findings(config: "Config", path: Path, connect: bool) -> Iterator[tuple[str
 
     sizes = {"venue": len(config.venues), "instrument": len(config.instruments), "client": len(config.clients)}
     yield "configuration", Finding(True, f"{path}: {', '.join(counted(size, noun) for noun, size in sizes.items())}")
+    from fixengine.store.database import database_of
+
     database = database_of(config)
     with working("Reading the store"):
         store = _verified(database)
@@ -71,31 +71,31 @@ def _findings(config: "Config", path: Path, connect: bool) -> Iterator[tuple[str
             yield from ((name, finding) for finding in findings)
 
 
-def _keep_engines_away(database: "Database | PostgresDatabase", held: ExitStack) -> None:
-    from fixengine.store.database import Database
+def _keep_engines_away(database: "Database", held: ExitStack) -> None:
+    from fixengine.store.sqlite import SqliteDatabase
 
-    if not isinstance(database, Database):
+    if not isinstance(database, SqliteDatabase):
         held.enter_context(database.connect_alone())
     elif database.path.exists():
         database.lock()
         held.callback(database.unlock)
 
 
-def _verified(database: "Database | PostgresDatabase") -> "Finding":
-    from fixengine.store.database import Database
+def _verified(database: "Database") -> "Finding":
     from fixengine.store.errors import StoreFault, StoreRefused
+    from fixengine.store.sqlite import SqliteDatabase
     from fixengine.venues.interface import Finding
 
-    if isinstance(database, Database) and not database.path.exists():
+    if isinstance(database, SqliteDatabase) and not database.path.exists():
         return Finding(True, f"there is none yet; `fixengine run` will create {database.name}")
     try:
         database.verify()
     except (StoreFault, StoreRefused) as error:
         return Finding(False, str(error))
-    return Finding(True, f"{database.name} {'is sound' if isinstance(database, Database) else 'can be reached'}")
+    return Finding(True, f"{database.name} {'is sound' if isinstance(database, SqliteDatabase) else 'can be reached'}")
 
 
-def _saved(database: "Database | PostgresDatabase", venue: str) -> str:
+def _saved(database: "Database", venue: str) -> str:
     """What the adapter remembers, so that a check does not spend a rate limit that the engine has used up."""
     from fixengine.store.errors import StoreFault, StoreRefused, translated
     from fixengine.store.records import load_fact

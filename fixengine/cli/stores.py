@@ -1,26 +1,12 @@
 """The commands that work on the store as a whole: `backup` and `copy-store`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument
 
 from fixengine.cli.failures import BAD_USAGE, Failure
 from fixengine.cli.options import ConfigFile, load
-
-if TYPE_CHECKING:
-    from fixengine.config import Config
-    from fixengine.store.database import Database
-    from fixengine.store.postgres import PostgresDatabase
-
-
-def database_of(config: "Config") -> "Database | PostgresDatabase":
-    from fixengine.store.database import Database
-    from fixengine.store.postgres import PostgresDatabase
-
-    if config.database is None:
-        return Database(config.data_dir)
-    return PostgresDatabase(config.database.get_secret_value(), config.data_dir, config.lease_seconds)
 
 
 def backup(
@@ -30,7 +16,7 @@ def backup(
     """Copy the SQLite store as it is at one moment, also while the engine runs."""
     from fixengine.cli.terminal import print_line, working
     from fixengine.store.backup import BackupFailed, back_up
-    from fixengine.store.database import Database
+    from fixengine.store.sqlite import SqliteDatabase
 
     config = load(config_file, secrets_needed=False)
     if config.database is not None:
@@ -38,7 +24,7 @@ def backup(
     try:
         with working("Copying") as show:
             copy = back_up(
-                Database(config.data_dir),
+                SqliteDatabase(config.data_dir),
                 destination,
                 lambda done, total: show(f"Copying: {done * 100 // total} %" if done < total else "Checking the copy"),
             )
@@ -51,11 +37,12 @@ def copy_store(config_file: ConfigFile = None) -> None:
     """Copy the SQLite store in data_dir into the empty PostgreSQL one that `database` names."""
     from fixengine.cli.terminal import counted, print_line, working
     from fixengine.store import copying
-    from fixengine.store.database import Database
+    from fixengine.store.database import database_of
+    from fixengine.store.sqlite import SqliteDatabase
 
     config = load(config_file, secrets_needed=False)
-    source, target = Database(config.data_dir), database_of(config)
-    if isinstance(target, Database):
+    source, target = SqliteDatabase(config.data_dir), database_of(config)
+    if isinstance(target, SqliteDatabase):
         raise Failure("the configuration has no `database` to copy into", BAD_USAGE)
     with working("Copying") as show:
         rows = copying.copy_store(source, target, lambda done, total: show(f"Copying: {done * 100 // total} %"))

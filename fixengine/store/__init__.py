@@ -1,6 +1,7 @@
-"""The database: its tables, one fsynced commit for each batch, and the reads. It imports only `core`'s data types.
+"""The database: its tables, one fsynced commit for each batch, and the reads. It holds no order logic.
 
-database   opening, locking and migrating
-writer     the engine's connection: commit, and what the engine itself reads
-queries    reads for operators, on connections of their own
+database, sqlite, postgres    opening and locking it; revisions and migrations keep its format
+writer, postgres_writer       the engine's connection: commit, and what the engine itself reads
+queries                       reads for operators, on connections of their own
+backup, copying               the store as a whole
 """

@@ -7,8 +7,8 @@ from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
 
-from fixengine.store.database import FILE_NAME, Database
 from fixengine.store.errors import damaged, translated
+from fixengine.store.sqlite import FILE_NAME, SqliteDatabase
 
 _PAGES_PER_STEP = 1_024
 
@@ -19,7 +19,7 @@ class BackupFailed(Exception):
     """Nothing is left at the destination, and the store is untouched."""
 
 
-def back_up(database: Database, destination: Path, progress: Progress | None = None) -> Path:
+def back_up(database: SqliteDatabase, destination: Path, progress: Progress | None = None) -> Path:
     """Write a checked copy to this file, or into this folder, and return its path. It never overwrites.
 
     A store that is missing or damaged raises `StoreRefused`.

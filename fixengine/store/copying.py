@@ -6,10 +6,10 @@ from contextlib import closing, contextmanager
 
 from sqlalchemy import Connection, Row, Table, delete, func, select
 
-from fixengine.store.database import Database
 from fixengine.store.errors import StoreFault, StoreRefused, translated
 from fixengine.store.postgres import PostgresDatabase
 from fixengine.store.records import to_json
+from fixengine.store.sqlite import SqliteDatabase
 from fixengine.store.tables import journal, metadata
 
 ROWS_PER_STEP = 5_000
@@ -17,7 +17,7 @@ ROWS_PER_STEP = 5_000
 Progress = Callable[[int, int], None]  # steps done and in all; each row is copied, and then read back
 
 
-def copy_store(source: Database, target: PostgresDatabase, progress: Progress) -> dict[str, int]:
+def copy_store(source: SqliteDatabase, target: PostgresDatabase, progress: Progress) -> dict[str, int]:
     """Returns the number of rows in each table. The source is left as it is. No engine may run on either."""
     if not source.path.exists():
         raise StoreRefused(f"there is no store at {source.name}")

@@ -15,10 +15,10 @@ from sqlalchemy import Connection, Engine, NullPool, create_engine, inspect, mak
 from sqlalchemy.exc import SQLAlchemyError
 
 from fixengine.store import revisions
-from fixengine.store.database import FILE_NAME
 from fixengine.store.errors import StoreRefused, translated
 from fixengine.store.postgres_writer import Leader, PostgresStore, Watchdog, replace_leader
 from fixengine.store.records import load_fact
+from fixengine.store.sqlite import FILE_NAME
 from fixengine.store.tables import REVISION
 
 LOCK_KEY = 0x46495845  # "FIXE"

@@ -4,8 +4,8 @@ from fixengine.api.reader import StoreReader
 from fixengine.config import load_config
 from fixengine.store import backup
 from fixengine.store.backup import BackupFailed, back_up
-from fixengine.store.database import Database
 from fixengine.store.errors import StoreRefused
+from fixengine.store.sqlite import SqliteDatabase
 from tests.api.steps import place_many, working
 
 
@@ -24,7 +24,7 @@ def test_backup_is_one_moment_of_a_store_that_keeps_trading(site, engine, desk1,
     copy = back_up(engine.service.database, folder, trade_meanwhile)
     assert len(steps) > 2 and steps == sorted(steps) and steps[-1] == (copy.stat().st_size,) * 2
     assert list(folder.iterdir()) == [copy] and copy.stat().st_mode & 0o777 == 0o600
-    assert len(list(StoreReader(load_config(site.path), Database(folder)).orders())) == 301
+    assert len(list(StoreReader(load_config(site.path), SqliteDatabase(folder)).orders())) == 301
 
     engine.crash()
     site.change(data_dir="restored")
@@ -39,7 +39,7 @@ def test_backup_never_overwrites_and_leaves_nothing_when_it_fails(engine, tmp_pa
     with pytest.raises(BackupFailed, match="No such file"):
         back_up(database, folder / "missing" / "copy.db")
     with pytest.raises(StoreRefused, match="no store"):
-        back_up(Database(folder), folder / "copy.db")
+        back_up(SqliteDatabase(folder), folder / "copy.db")
 
     def interrupt(*_):
         raise KeyboardInterrupt

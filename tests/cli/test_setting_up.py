@@ -12,7 +12,7 @@ import pytest
 
 from fixengine.cli.simulators import simulator_for
 from fixengine.config import load_config
-from fixengine.store.database import Database
+from fixengine.store.sqlite import SqliteDatabase
 from tests.cli.commands import as_json, fixengine, in_background
 from tests.support.engines import VENUE_KEY, Site, secret_of
 from tests.support.peers import Desk
@@ -84,7 +84,7 @@ def test_the_example_loads_and_can_be_simulated(monkeypatch):
 
 
 def test_check_finds_a_damaged_store_and_leaves_it(site):
-    database = Database(site.data_dir)
+    database = SqliteDatabase(site.data_dir)
     database.connect_writer().close()
     database.unlock()
     assert "is sound" in fixengine("check", site=site).stdout

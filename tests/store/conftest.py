@@ -1,13 +1,13 @@
 import pytest
 
-from fixengine.store.database import Database
 from fixengine.store.postgres import PostgresDatabase
+from fixengine.store.sqlite import SqliteDatabase
 
 
 @pytest.fixture
 def database(tmp_path, database_url):
     folder = tmp_path / "a folder?with#marks"
-    database = Database(folder) if database_url is None else PostgresDatabase(database_url, folder, 60)
+    database = SqliteDatabase(folder) if database_url is None else PostgresDatabase(database_url, folder, 60)
     yield database
     database.unlock()
 

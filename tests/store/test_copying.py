@@ -6,9 +6,9 @@ import pytest
 
 from fixengine.core.commands import Kill, Scope
 from fixengine.store import copying
-from fixengine.store.database import Database
 from fixengine.store.errors import StoreRefused
 from fixengine.store.records import MAX_ID
+from fixengine.store.sqlite import SqliteDatabase
 from tests.core.rig import NOON, Rig, rules
 
 pytestmark = pytest.mark.parametrize("database_url", ["postgres"], indirect=True)
@@ -24,7 +24,7 @@ def contents(database):
 @pytest.fixture
 def source(tmp_path):
     """In the same data_dir as `database`."""
-    source = Database(tmp_path / "a folder?with#marks")
+    source = SqliteDatabase(tmp_path / "a folder?with#marks")
     with closing(source.open_store()) as store:
         rig = Rig(rules(), store)
         for name in ("plain", "tab\tand\nnewline", "back\\slash", "\\N", "注文"):
@@ -65,6 +65,6 @@ def test_a_copy_that_differs_is_not_kept(source, database, cluster, database_url
 
 def test_a_running_engine_on_either_side_is_refused(source, database):
     with closing(source.open_store()), pytest.raises(StoreRefused, match="is running"):
-        copying.copy_store(Database(source.path.parent), database, lambda done, total: None)
+        copying.copy_store(SqliteDatabase(source.path.parent), database, lambda done, total: None)
     with closing(database.connect_alone()), pytest.raises(StoreRefused, match="is running"):
         copying.copy_store(source, database, lambda done, total: None)

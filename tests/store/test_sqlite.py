@@ -6,8 +6,8 @@ from contextlib import closing
 
 import pytest
 
-from fixengine.store.database import Database
 from fixengine.store.errors import StoreRefused
+from fixengine.store.sqlite import SqliteDatabase
 from fixengine.store.writer import Store
 from tests.core.rig import NOON, Rig, rules
 
@@ -31,7 +31,7 @@ def test_each_commit_is_fsynced_to_a_write_ahead_log_that_only_the_owner_reads(d
 
 def test_a_second_engine_is_refused_by_name(database, store):
     with pytest.raises(StoreRefused) as refusal:
-        Database(database.path.parent).connect_writer()
+        SqliteDatabase(database.path.parent).connect_writer()
     assert str(refusal.value) == f"another fixengine (process {os.getpid()}) is running on the store {database.path}"
 
 

@@ -7,9 +7,9 @@ import pytest
 from fixengine.core.commands import Kill, Scope
 from fixengine.store import copying, postgres_writer
 from fixengine.store.batch import Batch
-from fixengine.store.database import Database
 from fixengine.store.errors import StoreFault, StoreRefused
 from fixengine.store.postgres import PostgresDatabase
+from fixengine.store.sqlite import SqliteDatabase
 from tests.core.rig import NOON, Rig, rules
 
 pytestmark = pytest.mark.parametrize("database_url", ["postgres"], indirect=True)
@@ -44,7 +44,7 @@ def test_a_large_commit_may_outlast_the_lease(tmp_path, cluster, database_url, m
 
 
 def test_a_copy_that_the_database_breaks_off_says_why_and_can_be_made_again(tmp_path, cluster, database_url):
-    source, target = Database(tmp_path), PostgresDatabase(database_url, tmp_path, 60)
+    source, target = SqliteDatabase(tmp_path), PostgresDatabase(database_url, tmp_path, 60)
     with closing(source.open_store()) as store:
         Rig(rules(), store).order("buy", 2, 100)
     target.connect_alone().close()

@@ -230,10 +230,12 @@ class FixLink:
         await self._tick_while(lambda: not self._session.logged_on)
         if self._session.logged_on:
             return "", False
+        problem = f"the logon was refused ({self._ended_because})"
+        if "already" in self._ended_because:
+            # After a takeover the old engine may still hold the session, which is no reason to wait longer each time.
+            return f"{problem}; another engine may still hold the session", False
         hint = "check secret_key, secret_key_id, account_id, the CompIDs and this machine's clock"
-        # After a takeover the old engine may still hold the session, which is no reason to wait longer each time.
-        is_refusal = "logged us out" in self._ended_because and "already" not in self._ended_because
-        return f"the logon was refused ({self._ended_because}); {hint}", is_refusal
+        return f"{problem}; {hint}", "logged us out" in self._ended_because
 
     async def _tick_while(self, condition: Callable[[], bool]) -> None:
         while self._tunnel is not None and condition():
