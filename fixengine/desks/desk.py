@@ -79,7 +79,7 @@ class Desk:
         if self.tunnel is None:
             return
         self.outbox.deliver(owed, last_id, self, self._engine.clock.monotonic())
-        self.tunnel.write(self.session.take_output())
+        self.session.flush(self.tunnel.write)
         if self._ending:
             self.tunnel.close()
             self._disconnect()

@@ -6,6 +6,8 @@ fields and no credentials.
 """
 
 import re
+import zlib
+from itertools import repeat
 
 from msgspec import Struct
 
@@ -15,11 +17,12 @@ from fixengine.fix.values import SOH, Fields, whole_number
 _START = re.compile(rb"8=FIX[^\x01]{0,8}\x019=([0-9]{1,20})\x01")
 _LONGEST_START = 37
 _TRAILER_BYTES = len(b"10=000\x01")
-_FIELD = re.compile(r"\x01([1-9][0-9]{0,8})=([^\x01]*)")
 _TAG = re.compile(r"[1-9][0-9]{0,8}")
 _WITHHELD = frozenset({tags.PASSWORD, tags.NEW_PASSWORD, *tags.DATA_AFTER_LENGTH, *tags.DATA_AFTER_LENGTH.values()})
+_USUAL_TAGS = frozenset(map(str, range(1, 10_000))) - _WITHHELD
 _SEQUENCE_NUMBERS = (tags.MSG_SEQ_NUM, tags.NEW_SEQ_NO)
 _MAX_SEQUENCE_DIGITS = 15
+_THIRD_FIELD = f"{tags.MSG_TYPE}="
 
 
 class Frame(Struct, frozen=True, gc=False):
@@ -64,7 +67,7 @@ class Framer:
             return None
         if not buffer.startswith(b"\x0110=", body_end - 1):
             raise self._skip("BodyLength(9) is wrong")
-        if buffer[body_end:end] != b"10=%03d\x01" % (sum(buffer[start:body_end]) % 256):
+        if buffer[body_end:end] != b"10=%03d\x01" % _checksum(buffer[start:body_end]):
             raise self._skip("CheckSum(10) is wrong", body_end)
         self._position = end
         return self._read(buffer[start:end].decode("latin-1"))
@@ -81,11 +84,8 @@ class Framer:
         return Garbled(cause)
 
     def _read(self, text: str) -> Frame:
-        pairs = _FIELD.findall(SOH + text)
-        fields = dict(pairs)
-        usual = len(pairs) == text.count(SOH) and _WITHHELD.isdisjoint(fields) and text.isascii()
-        frame = Frame(fields, text) if usual else self._read_field_by_field(text)
-        if len(pairs) < 4 or pairs[2][0] != tags.MSG_TYPE:
+        frame = _read_usual(text) or self._read_field_by_field(text)
+        if not text.split(SOH, 2)[2].startswith(_THIRD_FIELD):
             raise Garbled("MsgType(35) is not the third field")
         for tag in _SEQUENCE_NUMBERS:
             number = frame.fields.get(tag)
@@ -119,10 +119,24 @@ class Framer:
         return Frame(fields, "".join(kept), problem)
 
 
+def _read_usual(text: str) -> Frame | None:
+    """In a few calls, if every field is plainly a tag, one = and a value."""
+    try:
+        fields = dict(map(str.split, text[:-1].split(SOH), repeat("=")))
+    except ValueError:
+        return None
+    return Frame(fields, text) if text.isascii() and _USUAL_TAGS.issuperset(fields) else None
+
+
+def _checksum(data: bytes) -> int:
+    # The low half of Adler-32 is the plain sum, for as long as that cannot reach its modulus.
+    return (zlib.adler32(data, 0) if len(data) <= 256 else sum(data)) & 0xFF
+
+
 def frame_bytes(begin_string: str, body: bytes) -> bytes:
     """A whole message, from the fields between BodyLength(9) and CheckSum(10)."""
     message = b"8=%b\x019=%d\x01%b" % (begin_string.encode(), len(body), body)
-    return b"%b10=%03d\x01" % (message, sum(message) % 256)
+    return b"%b10=%03d\x01" % (message, _checksum(message))
 
 
 def encode(message: str, encoding: str) -> bytes:

@@ -202,13 +202,14 @@ class Session:
         self._scratch.setString(body(fields), False)
         self._session.send(self._scratch)
 
-    def take_output(self) -> bytes:
+    def flush(self, write: Callable[[bytes], object]) -> None:
+        """Hand over all that is waiting in one piece, and only then take the time to log it."""
         output, self._callbacks.output = self._callbacks.output, []
+        if text := "".join(output):
+            write(text.encode() if text.isascii() else b"".join(encode(message, self._encoding) for message in output))
         for message in output:
             self._log.add(">", message)
         self._log.flush()
-        text = "".join(output)
-        return text.encode() if text.isascii() else b"".join(encode(message, self._encoding) for message in output)
 
     def disconnect(self) -> None:
         """The connection is gone, and with it whatever was not written. The session can take another."""

@@ -4,24 +4,25 @@ import os
 import socket
 import threading
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 
 from msgspec import Struct
-from sqlalchemy import Connection, Table, Text, bindparam, cast, func, literal_column, select, update
+from sqlalchemy import Connection, Table, Text, any_, bindparam, cast, func, literal_column, select, update
 from sqlalchemy.dialects import postgresql
 
 from fixengine.store.batch import Batch
 from fixengine.store.errors import Deposed
 from fixengine.store.records import to_json
-from fixengine.store.tables import facts
-from fixengine.store.writer import Store, upserted
+from fixengine.store.tables import facts, order_names
+from fixengine.store.writer import NAME_COLUMNS, Store, upserted
 
 RENEWALS_PER_LEASE = 5
 LARGE_BATCH_ORDERS = 1_000
 LEASE_SECONDS_PER_ORDER = 0.001  # added for a large batch, to write it and then to send it
 
 _WATCH_SECONDS = 0.25
+_BY_NAME = NAME_COLUMNS.where(order_names.c.cl_ord_id == any_(bindparam("names", type_=postgresql.ARRAY(Text))))
 _FENCE = update(facts).where(facts.c.name == "leader", facts.c.data == bindparam("old")).values(data=bindparam("new"))
 
 
@@ -125,3 +126,6 @@ class PostgresStore(Store):
 
     def _write(self, connection: Connection, statement: str, rows: Sequence[tuple[object, ...]]) -> None:
         connection.exec_driver_sql(statement, (to_json(rows),))
+
+    def _orders_named(self, connection: Connection, names: list[str]) -> Iterable[tuple[str, str, int]]:
+        return connection.execute(_BY_NAME, {"names": names})

@@ -1,6 +1,6 @@
 """The engine's own connection: the one commit of each batch, and the few reads that decisions need."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, suppress
 from typing import Any
 
@@ -34,7 +34,9 @@ from fixengine.store.tables import (
 BREAK_MEMORY = 30 * 24 * HOUR  # a resolved break is not raised again for this long
 
 _KEYS: BindParameter[Any] = bindparam("keys", expanding=True)
-_BY_NAME = select(*order_names.c["client", "cl_ord_id", "order_id"]).where(order_names.c.cl_ord_id.in_(_KEYS))
+NAME_COLUMNS = select(*order_names.c["client", "cl_ord_id", "order_id"])
+_EACH_NAME = select(func.json_each(bindparam("names")).table_valued("value"))
+_BY_NAME = str(NAME_COLUMNS.where(order_names.c.cl_ord_id.in_(_EACH_NAME)).compile(dialect=sqlite.dialect()))
 _BY_PLACEMENT = select(placements.c.order_id).where(placements.c.id.in_(_KEYS))
 _BY_VENUE_ID = select(*placements.c["venue", "venue_order_id", "order_id"]).where(
     placements.c.venue_order_id.in_(_KEYS)
@@ -98,12 +100,10 @@ class Store:
     def recall(self, wanted: Wanted) -> list[Order]:
         with self._transaction() as connection:
             ids = set(wanted.order_ids)
-            for statement, pairs in ((_BY_NAME, wanted.names), (_BY_VENUE_ID, wanted.venue_order_ids)):
-                latest: dict[tuple[str, str], int] = {}
-                for keys in chunks([key for _, key in pairs]):
-                    for owner, key, order_id in connection.execute(statement, {"keys": keys}):
-                        latest[owner, key] = max(order_id, latest.get((owner, key), 0))
-                ids.update(order_id for pair, order_id in latest.items() if pair in pairs)
+            if wanted.names:
+                ids |= _latest(self._orders_named(connection, [name for _, name in wanted.names]), wanted.names)
+            for keys in chunks([id_ for _, id_ in wanted.venue_order_ids]):
+                ids |= _latest(connection.execute(_BY_VENUE_ID, {"keys": keys}), wanted.venue_order_ids)
             for placement_ids in chunks([id_ for id_ in wanted.placement_ids if 0 <= id_ <= MAX_ID]):
                 ids.update(connection.scalars(_BY_PLACEMENT, {"keys": placement_ids}))
             return records.load_orders(connection, sorted(ids))
@@ -155,7 +155,19 @@ class Store:
         return str(insert.compile(dialect=self._connection.dialect))
 
     def _write(self, connection: Connection, statement: str, rows: Sequence[tuple[object, ...]]) -> None:
-        connection.exec_driver_sql(statement, rows)
+        connection.connection.cursor().executemany(statement, rows)
+
+    def _orders_named(self, connection: Connection, names: list[str]) -> Iterable[tuple[str, str, int]]:
+        """Client, ClOrdID and order id. Every new order asks this, so it too goes straight to the driver."""
+        cursor = connection.connection.cursor()
+        cursor.execute(_BY_NAME, (to_json(names),))
+        return cursor.fetchall()
+
+
+def _latest(rows: Iterable[tuple[str, str, int]], wanted: set[tuple[str, str]]) -> set[int]:
+    """Of the orders that have had each wanted key, the last."""
+    by_key = {(owner, key): order_id for owner, key, order_id in sorted(rows)}
+    return {order_id for key, order_id in by_key.items() if key in wanted}
 
 
 def upserted(table: Table) -> list[str]:
@@ -174,7 +186,7 @@ def _rows(batch: Batch) -> Iterator[tuple[Table, Sequence[tuple[object, ...]]]]:
     yield (
         orders,
         [
-            (o.id, o.client, o.instrument, o.status.value, o.is_tracked, records.order_json(o))
+            (o.id, o.client, o.instrument, str(o.status), o.is_tracked, records.order_json(o))
             for o in changes.orders.values()
         ],
     )
@@ -182,7 +194,7 @@ def _rows(batch: Batch) -> Iterator[tuple[Table, Sequence[tuple[object, ...]]]]:
     yield placements, [(p.id, p.order_id, p.venue, p.venue_order_id, to_json(p)) for p in changes.placements.values()]
     yield (
         fills,
-        [(f.id, o.id, o.client, o.instrument, p.side.value, p.venue, to_json(f)) for o, p, f in changes.fills],
+        [(f.id, o.id, o.client, o.instrument, str(p.side), p.venue, to_json(f)) for o, p, f in changes.fills],
     )
     yield positions, [(p.client, p.instrument, to_json(p)) for p in changes.positions.values()]
     yield breaks, [(known.id, known.resolved_at, to_json(known)) for known in changes.breaks.values()]

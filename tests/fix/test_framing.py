@@ -113,7 +113,9 @@ class Conversation:
         with suppress(Garbled, Refused):
             for frame in frames_of(frame_bytes("FIX.4.4", header + fields)):
                 self.session.receive(frame)
-        return frames_of(self.session.take_output())
+        output = []
+        self.session.flush(output.append)
+        return frames_of(*output)
 
     def on_message(self, frame):
         if (command := self.translator.command(frame.fields)) is not None and (told := self.rig.handle(command)):

@@ -106,11 +106,10 @@ class FixLink:
             elif isinstance(instruction, Query):
                 for ticket in instruction.tickets:
                     self._send(self._messages.order_status_request(ticket), ticket.id)
-        output = self._session.take_output()
         if not problem and not in_time():
             # The orders have their sequence numbers, so the only way to withhold them is to start again.
             self._drop(problem := "its deadline passed")
-        tunnel.write(output)
+        self._session.flush(tunnel.write)
         if problem:
             self._not_sent(instructions, problem)
 
@@ -254,7 +253,7 @@ class FixLink:
     def _flush(self) -> None:
         if self._tunnel is None:
             return
-        self._tunnel.write(self._session.take_output())
+        self._session.flush(self._tunnel.write)
         if self._session.ended:
             self._tunnel.close()
             self._drop("it stopped answering")
