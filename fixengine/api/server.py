@@ -31,6 +31,7 @@ STOP_SECONDS = 0.5
 _LAST_REPLIES_SECONDS = 0.2
 # The engine gives up the interpreter lock at each row and each write, and by default waits 5 ms to get it back.
 _SWITCH_INTERVAL_SECONDS = 0.0002
+_COLLECT_AFTER_OBJECTS = 20_000  # more than a batch makes, since all of that is freed without the collector
 
 
 @contextmanager
@@ -58,6 +59,8 @@ def _short_pauses(service: Service) -> Iterator[None]:
     """Tune the interpreter that the API shares with the engine."""
     usual_interval = sys.getswitchinterval()
     sys.setswitchinterval(_SWITCH_INTERVAL_SECONDS)
+    usual_thresholds = gc.get_threshold()
+    gc.set_threshold(_COLLECT_AFTER_OBJECTS)
     # An export sets off full collections, and each would walk every library for 100 ms. An engine that is already
     # running must stay collectable.
     if service.not_ready_because:
@@ -67,6 +70,7 @@ def _short_pauses(service: Service) -> Iterator[None]:
         yield
     finally:
         gc.unfreeze()
+        gc.set_threshold(*usual_thresholds)
         sys.setswitchinterval(usual_interval)
 
 

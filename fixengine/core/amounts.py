@@ -2,6 +2,7 @@
 
 import re
 from decimal import Context, Decimal
+from functools import lru_cache
 
 MAX_DIGITS = 18
 ZERO = Decimal(0)
@@ -14,10 +15,15 @@ _USUAL = re.compile(r"[0-9]{1,18}(?:\.[0-9]{0,18})?")
 _NUMBER = re.compile(r"[+-]?(?:[0-9]{1,60}(?:\.[0-9]{0,60})?|\.[0-9]{1,60})(?:[eE][+-]?[0-9]{1,3})?")
 
 
+@lru_cache(maxsize=4_096)  # prices and sizes repeat, and open orders then share one object
+def _parse_usual(text: str) -> Decimal | None:
+    return Decimal(text) if _USUAL.fullmatch(text) else None
+
+
 def parse_amount(text: str) -> Decimal:
     """Read a decimal number exactly, or raise a ValueError that can follow the name of the field."""
-    if _USUAL.fullmatch(text):
-        return Decimal(text)
+    if len(text) < 40 and (usual := _parse_usual(text)) is not None:
+        return usual
     if not _NUMBER.fullmatch(text):
         raise ValueError(f"{text[:40]!r} is not a decimal number")
     amount = Decimal(text)
@@ -35,7 +41,9 @@ def fits(amount: Decimal) -> bool:
 
 def plain(amount: Decimal) -> str:
     """Write it with no exponent and no trailing zeros."""
-    text = format(amount, "f")
+    text = str(amount)  # far quicker than format
+    if "E" in text:
+        text = format(amount, "f")
     if "." in text:
         text = text.rstrip("0").rstrip(".")
     return "0" if text == "-0" else text

@@ -17,7 +17,7 @@ from fixengine.logs import LimitedLog
 log = logging.getLogger(__name__)
 
 MAX_LOGON_BYTES = 8_192
-FRAMES_PER_TURN = 128
+FRAMES_PER_TURN = 256
 REFUSAL_DELAY_SECONDS = 1
 
 _ACCEPT_RETRY_SECONDS = 0.1

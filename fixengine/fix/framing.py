@@ -22,6 +22,7 @@ _WITHHELD = frozenset({tags.PASSWORD, tags.NEW_PASSWORD, *tags.DATA_AFTER_LENGTH
 _USUAL_TAGS = frozenset(map(str, range(1, 10_000))) - _WITHHELD
 _SEQUENCE_NUMBERS = (tags.MSG_SEQ_NUM, tags.NEW_SEQ_NO)
 _MAX_SEQUENCE_DIGITS = 15
+_SEQUENCE_NUMBER = re.compile(f"[0-9]{{1,{_MAX_SEQUENCE_DIGITS}}}")
 _THIRD_FIELD = f"{tags.MSG_TYPE}="
 
 
@@ -88,8 +89,7 @@ class Framer:
         if not text.split(SOH, 2)[2].startswith(_THIRD_FIELD):
             raise Garbled("MsgType(35) is not the third field")
         for tag in _SEQUENCE_NUMBERS:
-            number = frame.fields.get(tag)
-            if number is not None and (len(number) > _MAX_SEQUENCE_DIGITS or whole_number(number) is None):
+            if tag in frame.fields and not _SEQUENCE_NUMBER.fullmatch(frame.fields[tag]):
                 raise Refused(f"tag {tag} is not a sequence number of up to {_MAX_SEQUENCE_DIGITS} digits")
         return frame
 

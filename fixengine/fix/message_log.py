@@ -12,6 +12,7 @@ LOGGER.propagate = False
 LOGGER.setLevel(logging.WARNING)  # off until a file is set up for it
 
 _RAW_DATA = f"{SOH}{tags.RAW_DATA}="
+_PLAIN = SOH.encode() + bytes(range(ord(" "), ord("~") + 1))
 _CREDENTIAL = re.compile(rf"(?<={_RAW_DATA})[^{SOH}]*|eyJ[\w-]{{8,}}[\w.-]*")
 
 
@@ -25,16 +26,23 @@ class MessageLog:
 
     def __init__(self, name: str) -> None:
         self._name = name
-        self._enabled = LOGGER.isEnabledFor(logging.INFO)
-        self._lines: list[str] = []
+        self.received: list[str] = []
 
-    def add(self, direction: str, message: str) -> None:
-        if self._enabled:
-            line = mask(message).replace(SOH, "|")
-            self._lines.append(f"{direction} {line if line.isprintable() else line.encode('unicode_escape').decode()}")
+    def flush(self, sent: list[str]) -> None:
+        """Write what was received since the last time, and then what was sent."""
+        received, self.received = self.received, []
+        if (received or sent) and LOGGER.isEnabledFor(logging.INFO):
+            prefix = f"{format_timestamp(time.time_ns() // 1_000)} {self._name}"
+            parts = (_lines(f"{prefix} < ", received), _lines(f"{prefix} > ", sent))
+            LOGGER.info("%s", "\n".join(filter(None, parts)))
 
-    def flush(self) -> None:
-        if self._lines:
-            prefix = f"{format_timestamp(time.time_ns() // 1_000)} {self._name} "
-            LOGGER.info("%s%s", prefix, f"\n{prefix}".join(self._lines))
-            self._lines = []
+
+def _lines(prefix: str, messages: list[str]) -> str:
+    whole = "".join(messages)
+    if not whole.isascii() or whole.encode().translate(None, _PLAIN):
+        messages = [SOH.join(map(_escaped, message.split(SOH))) for message in messages]
+    return mask(prefix + f"\n{prefix}".join(messages)).replace(SOH, "|") if messages else ""
+
+
+def _escaped(field: str) -> str:
+    return field if field.isprintable() else field.encode("unicode_escape").decode()

@@ -131,6 +131,7 @@ class Session:
         self._early_bytes = 0
         self._callbacks = _Callbacks()
         self._scratch = quickfix.Message()
+        self._now = quickfix.UtcTimeStamp.now()  # as of the last tick: it is only compared with the session's hours
 
         session_id, dictionary = quickfix.SessionID(*ids), quickfix.Dictionary()
         for key, value in {**settings, **_SHARED_SETTINGS}.items():
@@ -174,18 +175,19 @@ class Session:
     def tick(self) -> None:
         """For heartbeats and timeouts."""
         if not self.ended:
-            self._session.next(quickfix.UtcTimeStamp.now())
+            self._now = quickfix.UtcTimeStamp.now()
+            self._session.next(self._now)
             self._dispatch(None, 0)
 
     def receive(self, frame: Frame) -> None:
         """Raises `Garbled` if it was ignored, and `Refused` if the connection must end."""
         if self.ended:
             return
-        self._log.add("<", frame.text)
+        self._log.received.append(frame.text)
         fields = frame.fields
         number = int(fields.get(tags.MSG_SEQ_NUM, 0))
         try:
-            self._session.next(self._for_quickfix(frame), quickfix.UtcTimeStamp.now())
+            self._session.next(self._for_quickfix(frame), self._now)
         except (quickfix.FIXException, RuntimeError) as error:
             self._dispatch(None, 0)
             raise Garbled(str(error)) from None
@@ -207,15 +209,13 @@ class Session:
         output, self._callbacks.output = self._callbacks.output, []
         if text := "".join(output):
             write(text.encode() if text.isascii() else b"".join(encode(message, self._encoding) for message in output))
-        for message in output:
-            self._log.add(">", message)
-        self._log.flush()
+        self._log.flush(output)
 
     def disconnect(self) -> None:
         """The connection is gone, and with it whatever was not written. The session can take another."""
         self._session.disconnect()
         self._session.logon()
-        self._log.flush()
+        self._log.flush([])
         self._callbacks.output, self._callbacks.happened, self._callbacks.logon_token = [], [], ""
         self._early, self._early_bytes = {}, 0
         self.logged_on = self.ended = False
@@ -229,7 +229,7 @@ class Session:
         if not self._is_initiator and fields[tags.MSG_TYPE] in _DESCRIBED:
             return frame.text
         shown = fields if fields[tags.MSG_TYPE] in MsgType.ADMIN else _ENVELOPE
-        return "".join(f"{tag}={fields[tag]}{SOH}" for tag in shown if fields.get(tag))
+        return "".join([f"{tag}={fields[tag]}{SOH}" for tag in shown if fields.get(tag)])
 
     def _dispatch(self, frame: Frame | None, number: int) -> bool:
         """Returns whether the frame was delivered as an application message."""

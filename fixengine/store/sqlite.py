@@ -92,6 +92,7 @@ class SqliteDatabase:
             if mode != "ro":
                 connection.execute("PRAGMA journal_mode=WAL")
                 connection.execute("PRAGMA synchronous=FULL")
+                connection.execute("PRAGMA wal_autocheckpoint=4000")  # most of a batch's pages are in the next too
                 connection.execute("PRAGMA fullfsync=ON")  # macOS's plain fsync stops at the drive's cache
             return connection
 

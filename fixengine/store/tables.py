@@ -56,7 +56,12 @@ placements = Table(
     _data(),
     Index("placements_by_order", "order_id"),
     Index("placements_by_venue", "venue", "order_id"),
-    Index("placements_by_venue_order_id", "venue_order_id"),
+    Index(
+        "placements_by_venue_order_id",
+        "venue_order_id",
+        sqlite_where=text("venue_order_id IS NOT NULL"),
+        postgresql_where=text("venue_order_id IS NOT NULL"),
+    ),
 )
 
 # Only ever added to, in the order of `id`.

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, suppress
-from typing import Any
+from typing import Any, get_args
 
 from msgspec.json import decode
 from sqlalchemy import BindParameter, Connection, Table, bindparam, delete, func, or_, select, true
@@ -49,6 +49,7 @@ _IN_RANGE = (
 )
 _REPORTS_TO_ONE = _IN_RANGE.where(journal.c.report_to == bindparam("client"))
 _REPORTS_TO_ANY = _IN_RANGE.where(journal.c.report_to.is_not(None))
+_REPORTS = frozenset(get_args(ClientReport))
 _APPEND_ONLY = (journal, fills)
 
 
@@ -181,7 +182,7 @@ def _rows(batch: Batch) -> Iterator[tuple[Table, Sequence[tuple[object, ...]]]]:
     changes = batch.changes
     yield (
         journal,
-        [(e.id, e.order_id, e.client if isinstance(e, ClientReport) else None, to_json(e)) for e in changes.events],
+        [(e.id, e.order_id, e.client if type(e) in _REPORTS else None, to_json(e)) for e in changes.events],
     )
     yield (
         orders,

@@ -46,7 +46,6 @@ def test_the_fix_log_masks_raw_data_and_rotates(tmp_path):
     logs.log_fix_messages(LogConfig(max_file_bytes=10_000, keep_files=2), tmp_path)
     session = MessageLog("tresso")
     for _ in range(1_000):
-        session.add(">", "35=A\x0195=7\x0196=hunter2\x0198=0\x01")
-        session.flush()
+        session.flush(["35=A\x0195=7\x0196=hunter2\x0198=0\x01"])
     assert sorted(path.name for path in tmp_path.iterdir()) == ["fix.log", "fix.log.1", "fix.log.2"]
     assert (tmp_path / "fix.log").read_text().endswith(" tresso > 35=A|95=7|96=***|98=0|\n")

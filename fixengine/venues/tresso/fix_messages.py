@@ -6,7 +6,7 @@ missing or unreadable is left out, and the core asks for what it then lacks.
 
 from decimal import Decimal
 
-from fixengine.core.amounts import EXACT, plain
+from fixengine.core.amounts import EXACT, ZERO, plain
 from fixengine.core.instructions import Ticket
 from fixengine.core.orders import Side
 from fixengine.core.reports import CancelRefused, NoSuchOrder, OrderReport, Refusal, Report, Trade, TradeAmended
@@ -72,7 +72,7 @@ class Messages:
             return NoSuchOrder(self._venue, placement_id)
         unreadable: list[str] = [] if word is not None else [tags.ORD_STATUS]
         filled, average = _amount(fields, tags.CUM_QTY, unreadable), _amount(fields, tags.AVG_PX, unreadable)
-        trade = _trade(fields, filled, unreadable) if tags.LAST_QTY in fields and kind != _STATUS else None
+        trade = _trade(fields, filled, unreadable) if kind != _STATUS and _may_be_a_trade(fields, kind) else None
         is_amendment = kind in (_BUST, _CORRECTION)
         if kind == _CORRECTION and trade is None:
             unreadable.append(tags.LAST_QTY)
@@ -139,6 +139,11 @@ def text_of(fields: Fields) -> str:
     return mask(fields[tags.TEXT])[:MAX_TEXT_LENGTH] if tags.TEXT in fields else ""
 
 
+def _may_be_a_trade(fields: Fields, kind: str | None) -> bool:
+    """Most reports say LastShares 0, which means something only in a correction."""
+    return tags.LAST_QTY in fields and (fields[tags.LAST_QTY] != "0" or kind == _CORRECTION)
+
+
 def _trade(fields: Fields, filled: Decimal | None, unreadable: list[str]) -> Trade | None:
     quantity, price = _amount(fields, tags.LAST_QTY, unreadable), _amount(fields, tags.LAST_PX, unreadable)
     trade_id = fields.get(tags.EXEC_ID) or (None if filled is None else f"total:{plain(filled)}")
@@ -150,8 +155,8 @@ def _trade(fields: Fields, filled: Decimal | None, unreadable: list[str]) -> Tra
 def _amount(fields: Fields, tag: str, unreadable: list[str]) -> Decimal | None:
     """More lenient than with a desk, since an average may have any number of places."""
     text = fields.get(tag)
-    if not text:
-        return None
+    if not text or text == "0":
+        return ZERO if text else None
     try:
         amount = EXACT.create_decimal(text)
         if amount.is_finite() and amount >= 0 and -_LARGEST_EXPONENT < amount.adjusted() < 36:

@@ -44,7 +44,10 @@ def upgrade() -> None:
     )
     op.create_index("placements_by_order", "placements", ["order_id"])
     op.create_index("placements_by_venue", "placements", ["venue", "order_id"])
-    op.create_index("placements_by_venue_order_id", "placements", ["venue_order_id"])
+    known = text("venue_order_id IS NOT NULL")
+    op.create_index(
+        "placements_by_venue_order_id", "placements", ["venue_order_id"], sqlite_where=known, postgresql_where=known
+    )
     op.create_table(
         "fills",
         Column("id", _ID, primary_key=True, autoincrement=False),
