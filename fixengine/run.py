@@ -198,7 +198,7 @@ class Run:
         with suppress(TimeoutError):
             async with asyncio.timeout(VENUE_LOGOUT_SECONDS):
                 await asyncio.gather(*(adapter.log_out() for adapter in self.adapters.values()))
-        self.engine.turn()
+        self._turn()
 
     async def _until(self, condition: Callable[[], bool], seconds: float) -> None:
         with suppress(TimeoutError):

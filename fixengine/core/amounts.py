@@ -41,7 +41,7 @@ def fits(amount: Decimal) -> bool:
 
 def plain(amount: Decimal) -> str:
     """Write it with no exponent and no trailing zeros."""
-    text = str(amount)  # far quicker than format
+    text = Decimal.__str__(amount)  # far quicker than format
     if "E" in text:
         text = format(amount, "f")
     if "." in text:

@@ -1,19 +1,25 @@
 """Applies what a venue says about one placement."""
 
+from decimal import Decimal
+
 from fixengine.core import amendments, booking, controls, lifecycle, placing
 from fixengine.core.breaks import BreakKind
 from fixengine.core.denials import Denial, Reason
 from fixengine.core.orders import Order, Placement
 from fixengine.core.replies import reject_pending
-from fixengine.core.reports import CancelRefused, OrderReport, Refusal, TradeAmended
+from fixengine.core.reports import CancelRefused, OrderReport, Refusal, Trade, TradeAmended
 from fixengine.core.state import State
 from fixengine.core.states import FINAL_WORDS, LIVE, UNANSWERED, PlacementState, Word
 
+_TOO_LARGE = Decimal("1e19")
+_FINEST = Decimal("1e-36")  # room for the noise of a venue that counts in floats
 _CLOSED = (PlacementState.FILLED, PlacementState.CANCELED)
 _ACCEPTED = (PlacementState.OPEN, *_CLOSED)
 
 
 def on_report(state: State, placement: Placement, report: OrderReport) -> None:
+    if not _credible(state, placement, report, report.trade):
+        return
     order, events = state.orders[placement.order_id], state.changes.events
     count, was = len(events), placement.state
     if placement.venue_order_id is None and report.venue_order_id is not None:
@@ -33,6 +39,8 @@ def on_report(state: State, placement: Placement, report: OrderReport) -> None:
 
 
 def on_amendment(state: State, placement: Placement, amendment: TradeAmended) -> None:
+    if not _credible(state, placement, amendment.report, amendment.corrected):
+        return
     order, was = state.orders[placement.order_id], placement.state
     was_open = order.is_open
     amendments.amend(state, order, placement, amendment)
@@ -86,6 +94,23 @@ def on_not_found(state: State, placement: Placement, asked_at: int) -> None:
             return
         _give_up_cancel(state, order, placement, inquiry.refusal or "it knows no such order")
     lifecycle.advance(state, order)
+
+
+def _credible(state: State, placement: Placement, report: OrderReport, trade: Trade | None) -> bool:
+    """Amounts that no order could have would overrun even our arithmetic. Such a report is only a break."""
+    if not report.filled and trade is None:
+        return True
+    quantities = report.filled, trade and trade.quantity
+    amounts = *quantities, report.average_price, trade and trade.price
+    sums = report.notional, report.fees, trade and trade.fee
+    if (
+        all(amount < _TOO_LARGE for amount in amounts if amount)
+        and all(abs(amount) < _TOO_LARGE * _TOO_LARGE for amount in sums if amount)
+        and not any(quantity % _FINEST for quantity in quantities if quantity)
+    ):
+        return True
+    state.raise_break(BreakKind.ANOMALY, placement, f"{placement.venue} reports absurd amounts", report=report)
+    return False
 
 
 def _believed(state: State, placement: Placement, report: OrderReport) -> Word | None:

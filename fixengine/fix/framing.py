@@ -21,8 +21,7 @@ _TAG = re.compile(r"[1-9][0-9]{0,8}")
 _WITHHELD = frozenset({tags.PASSWORD, tags.NEW_PASSWORD, *tags.DATA_AFTER_LENGTH, *tags.DATA_AFTER_LENGTH.values()})
 _USUAL_TAGS = frozenset(map(str, range(1, 10_000))) - _WITHHELD
 _SEQUENCE_NUMBERS = (tags.MSG_SEQ_NUM, tags.NEW_SEQ_NO)
-_MAX_SEQUENCE_DIGITS = 15
-_SEQUENCE_NUMBER = re.compile(f"[0-9]{{1,{_MAX_SEQUENCE_DIGITS}}}")
+_SEQUENCE_NUMBER = re.compile("0{0,9}1?[0-9]{1,9}")  # QuickFIX keeps some of them in 32 bits
 _THIRD_FIELD = f"{tags.MSG_TYPE}="
 
 
@@ -90,7 +89,7 @@ class Framer:
             raise Garbled("MsgType(35) is not the third field")
         for tag in _SEQUENCE_NUMBERS:
             if tag in frame.fields and not _SEQUENCE_NUMBER.fullmatch(frame.fields[tag]):
-                raise Refused(f"tag {tag} is not a sequence number of up to {_MAX_SEQUENCE_DIGITS} digits")
+                raise Refused(f"tag {tag} is not a sequence number under 2,000,000,000")
         return frame
 
     def _read_field_by_field(self, text: str) -> Frame:

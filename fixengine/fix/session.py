@@ -1,6 +1,6 @@
 """One QuickFIX session, driven by hand on the caller's thread, with no socket of its own.
 
-QuickFIX does the session protocol: logon, sequence numbers, heartbeats, gap detection, dictionary checks.
+QuickFIX does the session protocol: logon, sequence numbers, heartbeats, gap fills, dictionary checks.
 Each whole message is handed to `Session.next`, and what it sends is collected from `toApp` and `toAdmin`.
 Neither `start()` nor `poll()` is ever called, so it opens no port and no thread, and the owner decides when
 bytes are written: after the commit, and all at once.
@@ -9,14 +9,17 @@ It keeps no messages. A ResendRequest is answered with a gap fill, so an order i
 reaches a message store, and memory does not grow.
 """
 
+import re
 import signal
 import threading
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, Protocol
 
 from fixengine.fix import tags
 from fixengine.fix.framing import Frame, Garbled, Refused, encode
+from fixengine.fix.gap import Gap
 from fixengine.fix.message_log import MessageLog, mask
 from fixengine.fix.tags import MsgType
 from fixengine.fix.values import SOH, Fields, body
@@ -26,8 +29,6 @@ import quickfix  # noqa: E402 - it resets the handler for Ctrl-C, so that is sav
 
 if _on_interrupt is not None and threading.current_thread() is threading.main_thread():
     signal.signal(signal.SIGINT, _on_interrupt)
-
-MAX_BYTES_PAST_A_GAP = 16 * 1024 * 1024
 
 _DICTIONARIES = Path(__file__).parent / "dictionaries"
 _SHARED_SETTINGS = {
@@ -39,6 +40,9 @@ _SHARED_SETTINGS = {
     # An old message is no reason to lose a fill or refuse a cancel. The core refuses a stale order by itself.
     "CheckLatency": "N",
 }
+_USER_DEFINED = re.compile(f"(?<={SOH})(?:[5-9][0-9]{{3}}|[0-9]{{5,}})=[^{SOH}]*{SOH}")
+# These are acted on whatever their number, but for a SequenceReset that is a gap fill.
+_OUT_OF_TURN = frozenset({MsgType.LOGON, MsgType.LOGOUT, MsgType.RESEND_REQUEST, MsgType.SEQUENCE_RESET})
 _DESCRIBED = MsgType.ADMIN | {
     MsgType.NEW_ORDER_SINGLE,
     MsgType.ORDER_CANCEL_REQUEST,
@@ -79,19 +83,18 @@ class _Callbacks(quickfix.Application):  # type: ignore[misc]
 
     def __init__(self) -> None:
         super().__init__()
-        self.expected_in: Callable[[], int] = int
         self.logon_token = ""
         self.output: list[str] = []
-        self.happened: list[tuple[str, Any]] = []
+        self.happened: list[tuple[str, str]] = []
 
     def onCreate(self, _: object) -> None:
         pass
 
     def onLogon(self, _: object) -> None:
-        self.happened.append(("logon", None))
+        self.happened.append(("logon", ""))
 
     def onLogout(self, _: object) -> None:
-        self.happened.append(("logout", None))
+        self.happened.append(("logout", ""))
 
     def toAdmin(self, message: Any, _: object) -> None:
         if self.logon_token and message.getHeader().getField(int(tags.MSG_TYPE)) == MsgType.LOGON:
@@ -107,7 +110,7 @@ class _Callbacks(quickfix.Application):  # type: ignore[misc]
         self.happened.append(("admin", message.toString()))
 
     def fromApp(self, _message: object, _: object) -> None:
-        self.happened.append(("message", self.expected_in()))
+        self.happened.append(("message", ""))
 
 
 class Session:
@@ -127,8 +130,7 @@ class Session:
         self._encoding = encoding
         self._is_initiator = settings["ConnectionType"] == "initiator"
         self._log = MessageLog(name)
-        self._early: dict[int, Frame] = {}  # past a gap, by sequence number
-        self._early_bytes = 0
+        self._gap = Gap()
         self._callbacks = _Callbacks()
         self._scratch = quickfix.Message()
         self._now = quickfix.UtcTimeStamp.now()  # as of the last tick: it is only compared with the session's hours
@@ -141,7 +143,6 @@ class Session:
         kind = quickfix.SocketInitiator if self._is_initiator else quickfix.SocketAcceptor
         self._owner = kind(self._callbacks, quickfix.NullStoreFactory(), all_settings)  # the session dies with it
         self._session = self._owner.getSession(session_id)
-        self._callbacks.expected_in = self._session.getExpectedTargetNum
 
     @property
     def next_in(self) -> int:
@@ -177,7 +178,9 @@ class Session:
         if not self.ended:
             self._now = quickfix.UtcTimeStamp.now()
             self._session.next(self._now)
-            self._dispatch(None, 0)
+            self._dispatch(None)
+            self._gap.allow_more()
+            self._mind_the_gap()
 
     def receive(self, frame: Frame) -> None:
         """Raises `Garbled` if it was ignored, and `Refused` if the connection must end."""
@@ -185,19 +188,16 @@ class Session:
             return
         self._log.received.append(frame.text)
         fields = frame.fields
-        number = int(fields.get(tags.MSG_SEQ_NUM, 0))
-        try:
-            self._session.next(self._for_quickfix(frame), self._now)
-        except (quickfix.FIXException, RuntimeError) as error:
-            self._dispatch(None, 0)
-            raise Garbled(str(error)) from None
-        if not self._dispatch(frame, number) and number > self.next_in:
-            self._early[number] = frame
-            self._early_bytes += len(frame.text)
-            if self._early_bytes > MAX_BYTES_PAST_A_GAP:
-                raise Refused(f"over {MAX_BYTES_PAST_A_GAP} bytes came after a sequence gap that was not filled")
-        elif self._early:
-            self._forget_early_frames()
+        number, expected = int(fields.get(tags.MSG_SEQ_NUM, 0)), self._session.getExpectedTargetNum()
+        kind = fields[tags.MSG_TYPE]
+        if kind in _OUT_OF_TURN and (kind, fields.get(tags.GAP_FILL_FLAG)) != (MsgType.SEQUENCE_RESET, "Y"):
+            self._receive_out_of_turn(frame, number, expected)
+        elif number > expected and self.logged_on:
+            self._gap.hold(number, frame)
+        else:
+            self._feed(frame)
+        if self._gap.is_open:
+            self._mind_the_gap()
 
     def send(self, fields: Fields) -> None:
         """MsgType(35) and the body. Only while logged on."""
@@ -217,42 +217,72 @@ class Session:
         self._session.logon()
         self._log.flush([])
         self._callbacks.output, self._callbacks.happened, self._callbacks.logon_token = [], [], ""
-        self._early, self._early_bytes = {}, 0
+        self._gap = Gap()
         self.logged_on = self.ended = False
+
+    def _receive_out_of_turn(self, frame: Frame, number: int, expected: int) -> None:
+        kind = frame.fields[tags.MSG_TYPE]
+        # QuickFIX may still hold the first Logon under its old number, and would skip the next to bear that.
+        if kind == MsgType.LOGON and self.logged_on and (self._is_initiator or self._gap.opened_at_logon):
+            raise Refused("a second Logon on this connection; reconnect to reset the sequence")
+        self._feed(frame)
+        if kind == MsgType.LOGON:
+            self._gap = Gap(logon_number=number if number > self.next_in else 0)
+        elif kind == MsgType.LOGOUT and number != expected:
+            # QuickFIX counts it whatever its number, so the message that is missing would never be asked for.
+            self._session.setNextTargetMsgSeqNum(expected)
+        elif kind == MsgType.RESEND_REQUEST and number > expected:
+            # It has been answered, but its number must still be counted in its turn.
+            self._gap.hold(number, _as_heartbeat(frame))
+
+    def _mind_the_gap(self) -> None:
+        while self.logged_on and (frame := self._gap.release(self.next_in)) is not None:
+            with suppress(Garbled):  # it is asked for again
+                self._feed(frame)
+        if self.logged_on and self._gap.should_ask(self.next_in):
+            self.send(
+                {tags.MSG_TYPE: MsgType.RESEND_REQUEST, tags.BEGIN_SEQ_NO: str(self.next_in), tags.END_SEQ_NO: "0"}
+            )
+
+    def _feed(self, frame: Frame) -> None:
+        try:
+            self._session.next(self._for_quickfix(frame), self._now)
+        except (quickfix.FIXException, RuntimeError) as error:
+            raise Garbled(str(error)) from None
+        finally:
+            self._dispatch(frame)
 
     def _for_quickfix(self, frame: Frame) -> str:
         """Of a message that our dictionaries do not describe, it sees only the envelope, so it rejects none.
 
         That goes for all of a venue's: a report that it rejected would never come again.
         """
-        fields = frame.fields
+        fields, text = frame.fields, frame.text
         if not self._is_initiator and fields[tags.MSG_TYPE] in _DESCRIBED:
-            return frame.text
+            # A user-defined group would be a repeated tag to it.
+            return text if text.count(SOH) == len(fields) else _USER_DEFINED.sub("", text)
         shown = fields if fields[tags.MSG_TYPE] in MsgType.ADMIN else _ENVELOPE
         return "".join([f"{tag}={fields[tag]}{SOH}" for tag in shown if fields.get(tag)])
 
-    def _dispatch(self, frame: Frame | None, number: int) -> bool:
-        """Returns whether the frame was delivered as an application message."""
+    def _dispatch(self, frame: Frame | None) -> None:
         happened, self._callbacks.happened = self._callbacks.happened, []
-        delivered = False
-        for what, detail in happened:
+        for what, text in happened:
             if what == "message":
-                delivered = delivered or detail == number
-                self._listener.on_message(frame if frame and detail == number else self._early[detail])
+                assert frame is not None  # QuickFIX holds none back
+                self._listener.on_message(frame)
             elif what == "logon":
                 self.logged_on = True
                 self._listener.on_logon()
             elif what == "logout":
                 self.logged_on, self.ended = False, True
             else:
-                fields = dict(field.partition("=")[::2] for field in mask(detail).split(SOH))
+                fields = dict(field.partition("=")[::2] for field in mask(text).split(SOH))
                 (self._listener.on_admin if what == "admin" else self._listener.on_admin_sent)(fields)
-        return delivered
 
-    def _forget_early_frames(self) -> None:
-        if next(reversed(self._early)) < (next_in := self.next_in):
-            self._early = {number: frame for number, frame in self._early.items() if number >= next_in}
-            self._early_bytes = sum(len(frame.text) for frame in self._early.values())
+
+def _as_heartbeat(frame: Frame) -> Frame:
+    fields = {tag: frame.fields[tag] for tag in _ENVELOPE if tag in frame.fields} | {tags.MSG_TYPE: MsgType.HEARTBEAT}
+    return Frame(fields, body(fields))
 
 
 def acceptor_settings(begin_string: str) -> dict[str, str]:

@@ -32,6 +32,7 @@ from fixengine.store.tables import (
 )
 
 BREAK_MEMORY = 30 * 24 * HOUR  # a resolved break is not raised again for this long
+SENDS_READ_AT_EACH_END = 500
 
 _KEYS: BindParameter[Any] = bindparam("keys", expanding=True)
 NAME_COLUMNS = select(*order_names.c["client", "cl_ord_id", "order_id"])
@@ -131,14 +132,20 @@ class Store:
     def reports_sent(self, client: str, first_number: int, last_number: int) -> list[int]:
         """Report ids among which are the lowest and the highest that went out under these sequence numbers."""
         sends = fix_sends.c
-        overlaps = (sends.client == client) & (sends.last_number >= first_number) & (sends.first_number <= last_number)
-        inside = (sends.first_number >= first_number) & (sends.last_number <= last_number)
+        from_the_first = select(fix_sends).where(sends.client == client, sends.last_number >= first_number)
+        inside = from_the_first.where(sends.last_number <= last_number)
+        ids: list[int] = []
         with self._transaction() as connection:
-            extremes = select(func.min(sends.first_report), func.max(sends.last_report)).where(overlaps, inside)
-            ids = [id_ for id_ in connection.execute(extremes).one() if id_ is not None]
-            for start, data in connection.execute(select(sends.first_number, sends.data).where(overlaps, ~inside)):
-                ids += decode(data, type=list[int])[max(first_number - start, 0) : last_number - start + 1]
-            return ids
+            # Only the two ends of a long range are read. Between them are only ids in between, and repeats.
+            for order in (sends.last_number, sends.last_number.desc()):
+                end = inside.with_only_columns(*sends["first_number", "first_report", "last_report"])
+                rows = connection.execute(end.order_by(order).limit(SENDS_READ_AT_EACH_END))
+                ids += [id_ for start, *extremes in rows if start >= first_number for id_ in extremes]
+            for edge in (from_the_first, from_the_first.where(sends.last_number > last_number)):
+                row = connection.execute(edge.order_by(sends.last_number).limit(1)).first()
+                if row is not None and (start := row.first_number) <= last_number:
+                    ids += decode(row.data, type=list[int])[max(first_number - start, 0) : last_number - start + 1]
+        return ids
 
     @contextmanager
     def _transaction(self) -> Iterator[Connection]:

@@ -2,6 +2,7 @@
 
 import pytest
 
+from fixengine.fix import gap
 from tests.desks.steps import X, open_x, restart
 from tests.support.simulators import eventually
 
@@ -117,6 +118,53 @@ def test_orders_past_a_gap_wait_for_it_and_keep_their_order(desk, venue):
     desk.sock.sendall(desk.encode("35=4|123=Y|43=Y|36=3", 2))
     venue.take("38=10")
     venue.take("38=7")
+
+
+def test_a_logout_past_a_gap_does_not_skip_what_is_missing(desk42, venue):
+    desk42.encode(X)
+    desk42.send("35=5")
+    desk42.expect_close()
+    desk42.log_on(reset=False).expect("35=2|7=2")
+
+
+@pytest.mark.parametrize("early", ["35=3|45=1", "35=2|7=1|16=1"])
+def test_a_session_message_past_a_gap_waits_its_turn(desk42, venue, early):
+    desk42.encode(X)
+    desk42.send(early)
+    desk42.until("35=2|7=2")
+    desk42.sock.sendall(desk42.encode(f"{X}|43=Y|122={desk42.sent[2][1]}", 2))
+    venue.take()
+    desk42.expect_nothing()
+
+
+def test_thousands_of_heartbeats_past_a_gap_are_worked_off(desk42, venue):
+    desk42.encode("35=0")
+    desk42.send(*["35=0"] * 7_000, X)
+    desk42.expect("35=2|7=2")
+    desk42.sock.sendall(desk42.encode("35=4|123=Y|43=Y|36=3", 2))
+    venue.take()
+
+
+def test_a_gap_that_is_not_filled_is_asked_for_again(desk42, monkeypatch):
+    monkeypatch.setattr(gap, "ASK_AGAIN_SECONDS", 0.1)
+    desk42.encode(X)
+    desk42.send("35=0")
+    desk42.expect("35=2|7=2", "35=2|7=2")
+
+
+def test_a_reset_that_lands_on_a_waiting_order_delivers_that_order(desk42, venue):
+    desk42.encode("35=0")
+    desk42.send(X)
+    desk42.sock.sendall(desk42.encode("35=4|36=3", 3))
+    venue.take()
+
+
+def test_a_desk_with_no_heartbeats_that_ignores_our_logout_is_disconnected(engine, new_desk):
+    desk = new_desk().connect()
+    desk.send(f"35=A|98=0|108=0|141=Y|554={desk.secret}", "35=0|49=OTHER")
+    desk.until("35=5")
+    engine.skip(3)
+    assert desk.expect_close() == []
 
 
 def test_a_sequence_number_that_is_too_low_ends_the_session(engine, desk, venue):

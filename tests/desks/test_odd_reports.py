@@ -65,6 +65,14 @@ def test_a_total_with_no_price_is_not_booked_at_a_guess(engine, desk, venue):
     desk.expect("32=10|31=100|39=2")
 
 
+def test_totals_that_no_order_could_have_are_a_break_and_nothing_is_booked(engine, desk42, venue):
+    placement = open_x(desk42, venue)
+    venue.report(placement, "150=1|39=1|14=1e35|6=1")
+    venue.report(placement, f"150=1|39=1|14=1{'0' * 35}.{'0' * 50}1|6=9e35")
+    settle(desk42, venue)
+    assert ([known.kind for known in engine.breaks()], engine.service.faults) == (["anomaly"], 0)
+
+
 def test_an_overfill_is_reported_and_a_break(engine, desk, venue):
     venue.fill(open_x(desk, venue), "11", "100")
     desk.expect("32=11|14=11|151=0|39=2")

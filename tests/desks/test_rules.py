@@ -67,7 +67,8 @@ def test_a_message_that_cannot_be_answered_is_rejected_and_the_session_goes_on(d
 
 def test_tags_and_groups_that_we_do_not_use_are_ignored(desk, venue):
     parties = "453=2|448=A|447=D|452=1|802=2|523=a|803=1|523=b|803=2|448=B|447=D|452=3|" if desk.is_44 else ""
-    extras = f"21=1|15=USD|47=A|110=0|78=2|79=A|80=4|79=B|80=6|{parties}5001=mine|20001=too|354=3|355=a\x01b"
+    ours = "5000=2|5001=mine|5001=ours|20001=too"
+    extras = f"21=1|15=USD|47=A|110=0|78=2|79=A|80=4|79=B|80=6|{parties}{ours}|354=3|355=a\x01b"
     desk.send(f"{X}|{extras}|60={desk.timestamp()}")
     venue.accept()
     desk.expect("150=0")

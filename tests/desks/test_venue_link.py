@@ -63,6 +63,14 @@ def test_a_message_that_we_reject_starts_a_reconciliation(desk42, venue):
     venue.expect_query(placement)
 
 
+def test_a_second_logon_from_the_venue_ends_only_that_connection(engine, venue):
+    venue.send("35=A|98=0|108=abc|141=Y")
+    venue.expect_close()
+    venue.log_on()
+    engine.wait_for_venue()
+    assert engine.service.faults == 0
+
+
 def test_an_order_that_misses_its_deadline_is_never_sent(engine, desk42, venue, monkeypatch):
     commit = Store.commit
 
