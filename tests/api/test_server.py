@@ -15,7 +15,7 @@ from fixengine.client import ApiError, Client, OutcomeUnknown, Unreachable
 from fixengine.config import load_config
 from fixengine.run import CannotListen
 from fixengine.service import Service
-from fixengine.store import database
+from fixengine.store import sqlite
 from tests.api.steps import refused
 from tests.support.api import ServedEngine, token_of
 from tests.support.simulators import eventually
@@ -115,7 +115,7 @@ def test_api_is_up_before_the_engine_is(site):
 
 
 def test_api_stays_up_through_a_store_fault_and_says_why(site, monkeypatch):
-    monkeypatch.setattr(database, "BUSY_TIMEOUT_SECONDS", 0.02)
+    monkeypatch.setattr(sqlite, "BUSY_TIMEOUT_SECONDS", 0.02)
     with ServedEngine(site) as engine, closing(sqlite3.connect(engine.service.database.path, 20)) as intruder:
         ops, http = engine.client(), engine.http()
         ops.place("BTC/USD", "buy", 0, 1, cl_ord_id="before")
