@@ -80,7 +80,7 @@ def _tresso(name: str, venue: TressoSettings, markets: tuple[sim.Market, ...]) -
             logon_digest_text=venue.logon_digest_text,
             http_port=http.pop().port if http else None,
             # The engine's own budget stays a fifth under the venue's.
-            errors_before_ban=max(sim.TressoSettings.errors_before_ban or 0, venue.max_errors_per_minute * 5 // 4),
+            errors_before_ban=max(sim.TressoSettings.errors_before_ban or 0, venue.errors_per_minute * 5 // 4),
         )
     )
 
@@ -133,7 +133,7 @@ def _market(config: Config, name: str, venue: str, lively: bool) -> sim.Market:
         level_gap=gap,
         level_size=size,
         levels=_LEVELS,
-        wander_interval_s=WANDER_SECONDS if lively else None,
+        wander_interval_seconds=WANDER_SECONDS if lively else None,
         seed=rank * len(config.instruments) + list(config.instruments).index(name),
     )
     return sim.Market(listing.symbol, base, quote, maker, tick, step, min_quantity=listing.min_quantity)

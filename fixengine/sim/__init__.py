@@ -13,8 +13,8 @@ Start one in asyncio, or on a thread for code that blocks. Port 0, the default, 
         tresso.go_down()                                    # every control is a plain call here
 
 By default BTCUSD (BTC:USD at Moonbase) is quoted 49995 / 50005, five levels 5 apart with 1 on each, and nothing moves
-unasked: a buy of 3 at 50005 fills 1 and rests. `Market` and `MakerSettings` change that; `wander_interval_s` brings it
-to life. There is one account, whose orders can trade with each other.
+unasked: a buy of 3 at 50005 fills 1 and rests. `Market` and `MakerSettings` change that; `wander_interval_seconds`
+brings it to life. There is one account, whose orders can trade with each other.
 
 Every simulator has these controls (see `Simulator`)::
 
@@ -25,7 +25,7 @@ Every simulator has these controls (see `Simulator`)::
     sim.halt(symbol); sim.resume(symbol); sim.set_clock_skew(90)
     sim.cut_links(); await sim.go_down(); await sim.come_up()
     sim.drop_requests("cancel"); sim.drop_replies("place", cut=True); sim.repeat_replies("update")
-    sim.delay_requests("place"); sim.delay_replies("query", 2, delay_s=0.5); sim.release()
+    sim.delay_requests("place"); sim.delay_replies("query", 2, delay_seconds=0.5); sim.release()
     sim.refuse_next("place", text="no"); sim.pending_faults(); sim.clear_faults()
 
 A fault names a kind: "place", "cancel" or "query" for a request and its direct reply, "update" for any other news

@@ -29,7 +29,7 @@ def _check_amount(name: str, amount: Decimal, unit: tuple[str, Decimal], *bounds
 
 class Exchange:
     def __init__(self, settings: VenueSettings) -> None:
-        self.clock_skew_s = settings.clock_skew_s
+        self.clock_skew_seconds = settings.clock_skew_seconds
         self.fee_rate = settings.fee_rate
         self.markets: dict[str, Market] = {market.symbol: market for market in settings.markets}
         self.books: dict[str, Book[Order | None]] = {symbol: Book() for symbol in self.markets}
@@ -51,8 +51,8 @@ class Exchange:
         for symbol, market in self.markets.items():
             self.makers[symbol].configure(market.maker)
 
-    def now_s(self) -> float:
-        return time.time() + self.clock_skew_s
+    def now_seconds(self) -> float:
+        return time.time() + self.clock_skew_seconds
 
     def next_execution_id(self) -> str:
         return f"{self._run}-{next(self._execution_numbers)}"
@@ -61,7 +61,7 @@ class Exchange:
         """Record an arrival, before anything is decided about it."""
         self.received.append(order)
         order.number = len(self.received)
-        order.created_s = order.updated_s = self.now_s()
+        order.created_seconds = order.updated_seconds = self.now_seconds()
 
     def check(self, order: Order) -> None:
         """Raises OrderRefusedError."""
@@ -91,16 +91,16 @@ class Exchange:
         self._announce("rejected", order)
 
     def open(self, order: Order) -> None:
-        order.state, order.opened_s = "open", self.now_s()
+        order.state, order.opened_seconds = "open", self.now_seconds()
         self._announce("opened", order)
         self._work(order)
 
     def ask_cancel(self, order: Order) -> None:
-        order.cancel_asked_s = self.now_s()
+        order.cancel_asked_seconds = self.now_seconds()
         self._announce("cancel_asked", order)
 
     def cancel(self, order: Order) -> None:
-        order.state, order.cancelled_s = "cancelled", self.now_s()
+        order.state, order.cancelled_seconds = "cancelled", self.now_seconds()
         self._announce("cancelled", order)
         self.book_changed(order.symbol)
 
@@ -128,7 +128,7 @@ class Exchange:
             if reopened := reopen:
                 order.state, self.live[order.order_id] = "open", order
             else:
-                order.state, order.cancelled_s = "cancelled", self.now_s()
+                order.state, order.cancelled_seconds = "cancelled", self.now_seconds()
         self._announce("corrected" if fill else "busted", order, fill, undone)
         if reopened:
             self._work(order)
@@ -173,7 +173,7 @@ class Exchange:
 
     def _new_fill(self, quantity: Decimal, price: Decimal) -> Fill:
         fee = EXACT.multiply(EXACT.multiply(quantity, price), self.fee_rate)
-        return Fill(self.next_execution_id(), quantity, price, fee, self.now_s())
+        return Fill(self.next_execution_id(), quantity, price, fee, self.now_seconds())
 
     def _fill(self, order: Order, quantity: Decimal, price: Decimal) -> Fill:
         fill = self._new_fill(quantity, price)
@@ -193,7 +193,7 @@ class Exchange:
 
     def _announce(self, change: Change, order: Order, fill: Fill | None = None, undone: Fill | None = None) -> None:
         """Bring the book and the balances into line with the order, then tell the fronts."""
-        order.updated_s = self.now_s()
+        order.updated_seconds = self.now_seconds()
         if entry := self._entries.get(order):
             self.books[order.symbol].resize(entry, order.leaves)
         if not order.is_live:
@@ -208,6 +208,6 @@ class Exchange:
         self, symbol: str, side: Side, quantity: Decimal, price: Decimal, taker: Order | None, maker: Order | None
     ) -> None:
         ids = (taker.order_id if taker else None, maker.order_id if maker else None)
-        trade = Trade(next(self._trade_numbers), symbol, side, quantity, price, self.now_s(), *ids)
+        trade = Trade(next(self._trade_numbers), symbol, side, quantity, price, self.now_seconds(), *ids)
         for listener in self.trade_listeners:
             listener(trade)

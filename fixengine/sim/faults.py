@@ -47,7 +47,7 @@ class Plan(Generic[_T]):
 @dataclass(frozen=True)
 class Mishap:
     action: Literal["drop", "cut", "delay", "repeat"]
-    delay_s: float | None = None
+    delay_seconds: float | None = None
 
 
 @dataclass(frozen=True)
@@ -78,10 +78,10 @@ class Faults:
     def reply(self, kind: Kind, send: Callable[[], None]) -> None:
         self._apply(self.replies.take(kind), send)
 
-    def defer(self, action: Callable[[], None], delay_s: float | None = None) -> None:
+    def defer(self, action: Callable[[], None], delay_seconds: float | None = None) -> None:
         """Run `action` after the delay, or on release if that comes first."""
         key = object()
-        timer = None if delay_s is None else asyncio.get_running_loop().call_later(delay_s, self._run, key)
+        timer = None if delay_seconds is None else asyncio.get_running_loop().call_later(delay_seconds, self._run, key)
         self._delayed[key] = action, timer
 
     def release(self) -> None:
@@ -106,7 +106,7 @@ class Faults:
         elif mishap.action == "cut":
             self._cut_links()
         elif mishap.action == "delay":
-            self.defer(action, mishap.delay_s)
+            self.defer(action, mishap.delay_seconds)
         elif mishap.action == "repeat":
             action()
             action()

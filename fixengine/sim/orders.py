@@ -20,7 +20,7 @@ class Fill:
     quantity: Decimal
     price: Decimal
     fee: Decimal
-    time_s: float
+    time_seconds: float
 
 
 @dataclass(slots=True, eq=False)
@@ -46,11 +46,11 @@ class Order:
     refusal: str | None = None
     duplicate: bool = False
     """Refused because its id was already in use."""
-    created_s: float = 0.0
-    updated_s: float = 0.0
-    opened_s: float | None = None
-    cancel_asked_s: float | None = None
-    cancelled_s: float | None = None
+    created_seconds: float = 0.0
+    updated_seconds: float = 0.0
+    opened_seconds: float | None = None
+    cancel_asked_seconds: float | None = None
+    cancelled_seconds: float | None = None
 
     def copy(self) -> "Order":
         return replace(self, fills=list(self.fills))
@@ -91,7 +91,7 @@ class Trade:
     taker_side: Side
     quantity: Decimal
     price: Decimal
-    time_s: float
+    time_seconds: float
     taker_id: str | None
     maker_id: str | None
 

@@ -29,12 +29,12 @@ class MakerSettings:
     level_gap: Decimal = Decimal(5)
     level_size: Decimal = Decimal(1)
     levels: int = 5
-    wander_interval_s: float | None = None
+    wander_interval_seconds: float | None = None
     """How often the mid takes a random step and a stranger trades. With None, nothing moves unasked."""
     seed: int = 0
 
     def __post_init__(self) -> None:
-        _require_positive(self, "mid", "spread", "level_gap", "level_size", "levels", "wander_interval_s")
+        _require_positive(self, "mid", "spread", "level_gap", "level_size", "levels", "wander_interval_seconds")
         if self.levels > MAX_MAKER_LEVELS:
             raise ValueError(f"levels {self.levels} is over the limit of {MAX_MAKER_LEVELS}")
 
@@ -76,7 +76,7 @@ class VenueSettings:
     """With None, every asset starts at a billion and no order is refused for want of funds."""
     fee_rate: Decimal = Decimal(0)
     """Charged on every fill, in the quote asset."""
-    clock_skew_s: float = 0.0
+    clock_skew_seconds: float = 0.0
     """How far the venue's clock is ahead of this machine's."""
 
 
@@ -86,7 +86,7 @@ class TressoSettings(VenueSettings):
     account_id: str = "ST-00000015"
     secret_key_id: str = "STA-00000015"
     secret_key: str = field(default="tresso-simulator-key-that-is-no-secret", repr=False)
-    max_token_life_s: float = 3600.0
+    max_token_life_seconds: float = 3600.0
     max_open_orders: int | None = None
     max_orders_per_day: int | None = None
 
@@ -99,21 +99,21 @@ class TressoSettings(VenueSettings):
     logon_method: str = "new_gbbo_order"
     logon_digest_text: str | None = None
     """The text whose SHA-256 a Logon's token must carry. With None, the key id."""
-    logon_timeout_s: float = 10.0
+    logon_timeout_seconds: float = 10.0
 
     http_port: int | None = 0
     """REST, the order stream and market data. 0 takes a free port; None leaves them off."""
     http_tls: SSLContext | None = None
     errors_before_ban: int | None = 100
-    """This many error replies within `error_window_s` get the address banned for `ban_s`."""
-    error_window_s: float = 60.0
-    ban_s: float = 60.0
+    """This many error replies within `error_window_seconds` get the address banned for `ban_seconds`."""
+    error_window_seconds: float = 60.0
+    ban_seconds: float = 60.0
     max_rows: int = 500
     """The most ids that a list method takes, and the most rows that it returns."""
     stream_prefix: str = ""
     """Put before each message of the order stream. One example in the specification has `RESULT:` there."""
     book_depth: int = 50
-    book_interval_s: float | None = 1.0
+    book_interval_seconds: float | None = 1.0
     """An unchanged book is sent again this often. With None, only changes are sent."""
 
 
@@ -128,12 +128,12 @@ class MoonbaseSettings(VenueSettings):
     other_keys: Mapping[str, str] = field(default_factory=dict, repr=False)
     """More keys to the same account, with their secrets. Each key has its own rate limits."""
     signing: Literal["document", "signaturex"] = "document"
-    max_timestamp_age_s: float = 60.0
-    idle_timeout_s: float = 60.0
+    max_timestamp_age_seconds: float = 60.0
+    idle_timeout_seconds: float = 60.0
     max_requests: int = 300
-    request_window_s: float = 60.0
+    request_window_seconds: float = 60.0
     max_joins: int = 20
-    join_window_s: float = 3600.0
+    join_window_seconds: float = 3600.0
     max_snapshot_rows: int = 1000
     first_order_id: int | None = None
     """With None, ids start from the time in microseconds."""

@@ -89,7 +89,7 @@ class Simulator(ABC):
         """Fill a resting order: all that is left, at its limit, by default. `force` overfills, or fills a dead one."""
         order = self._find(order_id)
         amount = order.leaves if quantity is None else read_positive("quantity", quantity)
-        if not amount or order.opened_s is None or (amount > order.leaves and not force):
+        if not amount or order.opened_seconds is None or (amount > order.leaves and not force):
             raise ValueError(f"order {order_id} is {order.state} with {plain(order.leaves)} left to fill")
         return self._exchange.fill(order, amount, read_positive("price", order.price if price is None else price))
 
@@ -146,8 +146,8 @@ class Simulator(ABC):
     def resume(self, symbol: str) -> None:
         self._exchange.halted.discard(self._listed(symbol))
 
-    def set_clock_skew(self, skew_s: float) -> None:
-        self._exchange.clock_skew_s = skew_s
+    def set_clock_skew(self, skew_seconds: float) -> None:
+        self._exchange.clock_skew_seconds = skew_seconds
 
     # Faults. Each applies to the next `count` messages of its kind, or with None until clear_faults().
 
@@ -172,13 +172,13 @@ class Simulator(ABC):
         """The venue acts, but its answer is lost. With `cut`, the links break at that moment."""
         self._faults.replies.add(kind, Mishap("cut" if cut else "drop"), count)
 
-    def delay_requests(self, kind: Kind, count: int | None = 1, *, delay_s: float | None = None) -> None:
+    def delay_requests(self, kind: Kind, count: int | None = 1, *, delay_seconds: float | None = None) -> None:
         """The venue acts after the delay or on release(), even if the link has gone by then."""
-        self._faults.requests.add(kind, Mishap("delay", delay_s), count)
+        self._faults.requests.add(kind, Mishap("delay", delay_seconds), count)
 
-    def delay_replies(self, kind: Kind, count: int | None = 1, *, delay_s: float | None = None) -> None:
+    def delay_replies(self, kind: Kind, count: int | None = 1, *, delay_seconds: float | None = None) -> None:
         """Sent after the delay or on release(), if the link is still there. Later messages overtake them."""
-        self._faults.replies.add(kind, Mishap("delay", delay_s), count)
+        self._faults.replies.add(kind, Mishap("delay", delay_seconds), count)
 
     def repeat_replies(self, kind: Kind, count: int | None = 1) -> None:
         self._faults.replies.add(kind, Mishap("repeat"), count)
@@ -223,12 +223,12 @@ class Simulator(ABC):
         if task := self._wanderers.pop(symbol, None):
             task.cancel()
         settings = self._maker(symbol).settings
-        if settings and settings.wander_interval_s:
-            self._wanderers[symbol] = asyncio.create_task(self._wander(symbol, settings.wander_interval_s))
+        if settings and settings.wander_interval_seconds:
+            self._wanderers[symbol] = asyncio.create_task(self._wander(symbol, settings.wander_interval_seconds))
 
-    async def _wander(self, symbol: str, interval_s: float) -> None:
+    async def _wander(self, symbol: str, interval_seconds: float) -> None:
         while True:
-            await asyncio.sleep(interval_s)
+            await asyncio.sleep(interval_seconds)
             if symbol not in self._exchange.halted:
                 self._maker(symbol).wander()
                 self._exchange.book_changed(symbol)

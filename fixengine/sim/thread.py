@@ -9,7 +9,7 @@ from typing import Any, Self
 
 from fixengine.sim.simulator import Simulator
 
-_CALL_TIMEOUT_S = 30.0
+_CALL_TIMEOUT_SECONDS = 30.0
 
 
 class SimulatorThread:
@@ -33,7 +33,7 @@ class SimulatorThread:
             result = function(*args, **kwargs)
             return await result if inspect.isawaitable(result) else result
 
-        return asyncio.run_coroutine_threadsafe(run(), self._loop).result(_CALL_TIMEOUT_S)
+        return asyncio.run_coroutine_threadsafe(run(), self._loop).result(_CALL_TIMEOUT_SECONDS)
 
     def close(self) -> None:
         if self._loop.is_closed():

@@ -28,7 +28,7 @@ MAX_UNREAD_FRAMES = 100_000
 """A client that falls this far behind is dropped."""
 
 # Longer than any client keeps an idle connection, so that we never close one just as it is reused.
-_KEEP_ALIVE_S = 300
+_KEEP_ALIVE_SECONDS = 300
 _HEADS = ("http.response.start", "websocket.accept", "websocket.http.response.start")
 _CREDENTIAL = re.compile(r"\b(signature|key)=[^&\s\"]+")
 _DECODER = msgspec.json.Decoder(float_hook=Decimal)
@@ -53,13 +53,13 @@ def _mask_credentials(record: logging.LogRecord) -> bool:
     return True
 
 
-def _dated(app: ASGIApp, now_s: Callable[[], float]) -> ASGIApp:
+def _dated(app: ASGIApp, now_seconds: Callable[[], float]) -> ASGIApp:
     """Replies and handshakes carry the venue's own time, which is how a client with a wrong clock finds out."""
 
     async def dated_app(scope: Scope, receive: Receive, send: Send) -> None:
         async def dated_send(message: Message) -> None:
             if message["type"] in _HEADS:
-                date = b"date", formatdate(now_s(), usegmt=True).encode()
+                date = b"date", formatdate(now_seconds(), usegmt=True).encode()
                 message = {**message, "headers": [*message.get("headers", ()), date]}
             await send(message)
 
@@ -99,16 +99,21 @@ class Peer:
 
 class WebListener(Listener):
     def __init__(
-        self, host: str, port: int, tls: SSLContext | None, routes: Sequence[BaseRoute], now_s: Callable[[], float]
+        self,
+        host: str,
+        port: int,
+        tls: SSLContext | None,
+        routes: Sequence[BaseRoute],
+        now_seconds: Callable[[], float],
     ) -> None:
         super().__init__(host, port, tls)
         for name in ("uvicorn.error", "uvicorn.access"):
             logging.getLogger(name).addFilter(_mask_credentials)
         self._config = uvicorn.Config(
-            _dated(Starlette(routes=routes), now_s),
+            _dated(Starlette(routes=routes), now_seconds),
             log_config=None,
             proxy_headers=False,
-            timeout_keep_alive=_KEEP_ALIVE_S,
+            timeout_keep_alive=_KEEP_ALIVE_SECONDS,
             ws_max_size=MAX_REQUEST_BYTES,
             ws_ping_interval=None,
             ws_per_message_deflate=False,
@@ -141,7 +146,7 @@ class WebListener(Listener):
         websocket: WebSocket,
         peer: Peer,
         on_frame: Callable[[str | bytes], None],
-        idle_timeout_s: float | None = None,
+        idle_timeout_seconds: float | None = None,
     ) -> None:
         """Accept a WebSocket, and carry frames both ways until either side ends it."""
         self.peers.add(peer)
@@ -149,7 +154,7 @@ class WebListener(Listener):
             with suppress(WebSocketDisconnect, OSError):
                 await websocket.accept()
                 async with asyncio.TaskGroup() as tasks:
-                    reader = tasks.create_task(_read(websocket, peer, on_frame, idle_timeout_s))
+                    reader = tasks.create_task(_read(websocket, peer, on_frame, idle_timeout_seconds))
                     await _write(websocket, peer)
                     reader.cancel()
         finally:
@@ -158,11 +163,11 @@ class WebListener(Listener):
 
 
 async def _read(
-    websocket: WebSocket, peer: Peer, on_frame: Callable[[str | bytes], None], idle_timeout_s: float | None
+    websocket: WebSocket, peer: Peer, on_frame: Callable[[str | bytes], None], idle_timeout_seconds: float | None
 ) -> None:
     with suppress(TimeoutError):
         while True:
-            async with asyncio.timeout(idle_timeout_s):
+            async with asyncio.timeout(idle_timeout_seconds):
                 message = await websocket.receive()
             if message["type"] != "websocket.receive" or not peer.is_open:
                 break

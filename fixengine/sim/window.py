@@ -5,18 +5,20 @@ from collections import deque
 
 
 class Window:
-    def __init__(self, limit: int, length_s: float) -> None:
-        self._limit, self._length_s = limit, length_s
-        self._times_s: deque[float] = deque()
+    def __init__(self, limit: int, length_seconds: float) -> None:
+        self._limit, self._length_seconds = limit, length_seconds
+        self._times_seconds: deque[float] = deque()
 
-    def wait_s(self) -> float:
+    def wait_seconds(self) -> float:
         """How long until there is room for one more. Zero if there is room now."""
-        now_s = time.monotonic()
-        while self._times_s and self._times_s[0] + self._length_s <= now_s:
-            self._times_s.popleft()
-        if len(self._times_s) < self._limit:
+        now_seconds = time.monotonic()
+        while self._times_seconds and self._times_seconds[0] + self._length_seconds <= now_seconds:
+            self._times_seconds.popleft()
+        if len(self._times_seconds) < self._limit:
             return 0.0
-        return self._times_s[0] + self._length_s - now_s if self._times_s else self._length_s
+        return (
+            self._times_seconds[0] + self._length_seconds - now_seconds if self._times_seconds else self._length_seconds
+        )
 
     def count(self) -> None:
-        self._times_s.append(time.monotonic())
+        self._times_seconds.append(time.monotonic())

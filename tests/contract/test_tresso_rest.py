@@ -63,9 +63,9 @@ def test_a_restricted_account_refuses_orders_and_cancels_by_name(set_stage, rout
     stage.assert_settled(placed=2)
 
 
-@pytest.mark.parametrize("skew_s", [-7_200, 7_200])
-def test_a_venue_whose_clock_is_hours_off_still_trades(set_stage, route, skew_s):
-    stage = set_stage({route: {"clock_skew_s": skew_s}})
+@pytest.mark.parametrize("skew_seconds", [-7_200, 7_200])
+def test_a_venue_whose_clock_is_hours_off_still_trades(set_stage, route, skew_seconds):
+    stage = set_stage({route: {"clock_skew_seconds": skew_seconds}})
     stage.venue.fill(stage.open(X).order_id)
     stage.desk.expect("32=10|39=2")
     stage.assert_settled(placed=1)

@@ -54,7 +54,7 @@ class Trial:
             self.venue = self._thread.start(simulator)
             self.site = site_for(self._folder, {self._route: self.venue}, **self._changes)
             if "rest" in self._route:
-                self.site.change(venues={"tresso": {"max_errors_per_minute": 100_000}})
+                self.site.change(venues={"tresso": {"errors_per_minute": 100_000}})
             fix_port, api_port = stack.enter_context(kept_port()), stack.enter_context(kept_port())
             self.site.change(fix={"listen": f"127.0.0.1:{fix_port}"}, api={"listen": f"127.0.0.1:{api_port}"})
             self.site.fix_port, self.site.api_port = fix_port, api_port

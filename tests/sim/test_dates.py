@@ -22,7 +22,7 @@ def refusal_of(url):
 
 
 def test_at_tresso(start_tresso):
-    tresso = start_tresso(clock_skew_s=-600)
+    tresso = start_tresso(clock_skew_seconds=-600)
     assert skew_of(httpx.post(tresso.rest_url, trust_env=False).headers["Date"]) == -600
     with open_socket(tresso.market_data_url) as socket:
         assert skew_of(socket.response.headers["Date"]) == -600
@@ -31,7 +31,7 @@ def test_at_tresso(start_tresso):
 
 
 def test_at_moonbase(start_moonbase):
-    moonbase = start_moonbase(clock_skew_s=45)
+    moonbase = start_moonbase(clock_skew_seconds=45)
     with open_socket(signed_url(moonbase)) as socket:
         assert skew_of(socket.response.headers["Date"]) == 45
     moonbase.set_clock_skew(600)

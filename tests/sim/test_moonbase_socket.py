@@ -16,7 +16,7 @@ VECTORS = {
 
 @pytest.mark.parametrize(("mode", "other"), [("document", "signaturex"), ("signaturex", "document")])
 def test_signing_vectors(start_moonbase, dial, mode, other):
-    moonbase = start_moonbase(key="key", secret="secret", signing=mode, clock_skew_s=1551556863 - time.time())
+    moonbase = start_moonbase(key="key", secret="secret", signing=mode, clock_skew_seconds=1551556863 - time.time())
     dial(moonbase, key="key", timestamp=1551556863, signature=VECTORS[mode]).expect_nothing()
     with pytest.raises(InvalidStatus, match="403"):
         dial(moonbase, key="key", timestamp=1551556863, signature=VECTORS[other])
@@ -49,7 +49,7 @@ def test_array_serializer(moonbase, dial):
 
 def test_idle_socket_is_dropped(start_moonbase, dial):
     with pytest.raises(ConnectionClosed):
-        dial(start_moonbase(idle_timeout_s=0.05)).receive()
+        dial(start_moonbase(idle_timeout_seconds=0.05)).receive()
 
 
 @pytest.mark.parametrize(

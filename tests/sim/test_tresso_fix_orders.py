@@ -147,7 +147,7 @@ def test_delayed_order_turns_up_on_the_next_link(tresso, fix, connect):
 
 
 def test_updates_can_be_overtaken_repeated_and_lost(tresso, fix):
-    tresso.delay_replies("place", delay_s=0.02)
+    tresso.delay_replies("place", delay_seconds=0.02)
     fix.place("54=1|38=1|44=50005")
     fix.expect("150=2", "150=0")
     order_id = fix.rest()
@@ -210,6 +210,6 @@ def test_malformed_unsupported_and_planned_rejects(tresso, fix):
 def test_wandering_maker_fills_a_resting_order_in_parts(tresso, fix):
     fix.place("54=1|38=3|44=50000")
     order_id = nth_order(tresso).order_id
-    tresso.set_maker("BTCUSD", MakerSettings(Decimal(50000), wander_interval_s=0.001))
+    tresso.set_maker("BTCUSD", MakerSettings(Decimal(50000), wander_interval_seconds=0.001))
     eventually(lambda: tresso.order(order_id).state == "filled")
     assert len(tresso.order(order_id).fills) >= 3

@@ -96,7 +96,7 @@ def test_silent_client_is_tested_then_logged_out(tresso, connect):
 
 
 def test_client_that_never_logs_on_is_dropped(start_tresso, connect):
-    tresso = start_tresso(logon_timeout_s=0.02)
+    tresso = start_tresso(logon_timeout_seconds=0.02)
     assert connect(tresso).receive() is None
     eventually(lambda: tresso.link_count() == 0)
 

@@ -190,7 +190,7 @@ def subscribe(websocket, symbol, action="sub"):
 
 
 def test_books_by_websocket_with_rest_to_fall_back_on(start_tresso):
-    tresso = start_tresso(book_interval_s=None)
+    tresso = start_tresso(book_interval_seconds=None)
     with open_socket(tresso.market_data_url) as websocket, RestClient(tresso) as rest:
         subscribe(websocket, "BTCUSD")
         assert next_frame(websocket)["orderbook"]["bids"][:2] == [[49995, 1], [49990, 1]]
@@ -212,7 +212,7 @@ def test_books_by_websocket_with_rest_to_fall_back_on(start_tresso):
 
 
 def test_unchanged_book_is_repeated_until_the_feed_falls_silent(start_tresso):
-    tresso = start_tresso(book_interval_s=0.01)
+    tresso = start_tresso(book_interval_seconds=0.01)
     with open_socket(tresso.market_data_url) as websocket:
         subscribe(websocket, "ETHUSD")
         assert [next_frame(websocket)["symbol"] for _ in range(3)] == ["ETHUSD"] * 3

@@ -26,7 +26,7 @@ _LOTS = {"BTC/USD": Decimal("0.1"), "ETH/USD": Decimal(2)}
 def keep_trading(stage: Stage) -> None:
     for venue in stage.venues.values():
         for market in venue.settings.markets:
-            venue.set_maker(market.symbol, replace(market.maker, wander_interval_s=WANDER_SECONDS))
+            venue.set_maker(market.symbol, replace(market.maker, wander_interval_seconds=WANDER_SECONDS))
     random = Random()
     with suppress(KeyboardInterrupt):
         print_heading("Two desks now trade, until Ctrl-C. Open the blotter:")

@@ -149,7 +149,7 @@ class Funds:
             raise invalid(error) from None
         self._take({asset: amount}, self._withdrawn)
         # Alone among the venue's times, this one is shown in milliseconds and with a zone.
-        inserted_at = f"{str(moment(self._exchange.now_s()))[:-3]}Z"
+        inserted_at = f"{str(moment(self._exchange.now_seconds()))[:-3]}Z"
         row: Json = {"id": len(self._withdrawals) + 1, "asset": asset, "amount": number(amount), "address": address}
         self._withdrawals.append(row | {"inserted_at": inserted_at})
         return self._withdrawals[-1]
@@ -172,7 +172,7 @@ class Funds:
         self._changed()
 
     def _record_deposit(self, asset: str, amount: Decimal) -> None:
-        row_id, now = len(self._deposits) + 1, moment(self._exchange.now_s())
+        row_id, now = len(self._deposits) + 1, moment(self._exchange.now_seconds())
         self._deposits.append(
             {
                 "id": row_id,

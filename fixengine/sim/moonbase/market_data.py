@@ -21,7 +21,7 @@ MAX_BOOK_LEVELS = 1000
 RECENT_TRADES = 100
 MINUTES_KEPT = 7 * 24 * 60
 
-_MINUTE_S = 60
+_MINUTE_SECONDS = 60
 _SHARE_OF_THE_LOOP = 0.05
 
 
@@ -54,7 +54,7 @@ class Tape:
         self.quote_volume += trade.quantity * trade.price
         volumes = (trade.quantity, ZERO) if trade.taker_side == "buy" else (ZERO, trade.quantity)
         candle = _Candle(trade.price, trade.price, trade.price, trade.price, *volumes)
-        minute = int(trade.time_s) // _MINUTE_S * _MINUTE_S
+        minute = int(trade.time_seconds) // _MINUTE_SECONDS * _MINUTE_SECONDS
         self.minutes[minute] = self.minutes[minute].then(candle) if minute in self.minutes else candle
         if len(self.minutes) > MINUTES_KEPT:
             del self.minutes[min(self.minutes)]
@@ -66,7 +66,7 @@ class MarketData:
         self.trade_event = settings.trade_event
         self.tapes = {symbol: Tape() for symbol in exchange.markets}
         self._news: dict[str, list[Trade]] = {}
-        self._pause_s = 0.0
+        self._pause_seconds = 0.0
         endpoint.openers.append(self._open)
         exchange.trade_listeners.append(self._on_trade)
         exchange.book_listeners.append(self._note_change)
@@ -91,7 +91,7 @@ class MarketData:
     def _note_change(self, symbol: str) -> None:
         """Changes go out together. Comparing a deep book is slow, so it must not be done for each of many orders."""
         if not self._news:
-            asyncio.get_running_loop().call_later(self._pause_s, self._publish)
+            asyncio.get_running_loop().call_later(self._pause_seconds, self._publish)
         self._news.setdefault(symbol, [])
 
     def _publish(self) -> None:
@@ -101,7 +101,7 @@ class MarketData:
                 for symbol in channel.symbols:
                     if symbol in news:
                         channel.publish(symbol, news[symbol])
-        self._pause_s = (time.thread_time() - began) / _SHARE_OF_THE_LOOP
+        self._pause_seconds = (time.thread_time() - began) / _SHARE_OF_THE_LOOP
 
 
 class _Public(Channel):
@@ -127,7 +127,7 @@ class Tickers(_Public):
     def publish(self, symbol: str, trades: list[Trade]) -> None:
         if (row := self._row(symbol)) != self._shown[symbol]:
             self._shown[symbol] = row
-            self.push([row | {"updated_at": moment(self._data.exchange.now_s())}])
+            self.push([row | {"updated_at": moment(self._data.exchange.now_seconds())}])
 
     @exact
     def _row(self, symbol: str) -> Json:
@@ -146,7 +146,7 @@ class Tickers(_Public):
 def _trade_row(trade: Trade) -> Json:
     return {
         "id": trade.number,
-        "timestamp": moment(trade.time_s),
+        "timestamp": moment(trade.time_seconds),
         "symbol": trade.symbol,
         "price": number(trade.price),
         "amount": number(signed(trade.quantity, trade.taker_side)),
@@ -174,7 +174,7 @@ class Candles(_Public):
         super().__init__(data, symbol)
         self._minutes = data.tapes[symbol].minutes
         self._first_page = self._page(parameters)
-        self._resolution_s = whole_number(parameters, "resolution")
+        self._resolution_seconds = whole_number(parameters, "resolution")
 
     def snapshot(self) -> Json:
         return self._first_page
@@ -183,33 +183,42 @@ class Candles(_Public):
         return {"get_snapshot": self._page}
 
     def publish(self, symbol: str, trades: list[Trade]) -> None:
-        length_s = self._resolution_s
-        for start_s in sorted({int(trade.time_s) // length_s * length_s for trade in trades}):
-            self.push(self._rows(start_s, start_s, length_s))
+        length_seconds = self._resolution_seconds
+        for start_seconds in sorted({int(trade.time_seconds) // length_seconds * length_seconds for trade in trades}):
+            self.push(self._rows(start_seconds, start_seconds, length_seconds))
 
     def _page(self, parameters: Parameters) -> Json:
         """The candles that start within the range, and the start of the nearest one before it."""
-        from_s, to_s, length_s = (whole_number(parameters, name) for name in ("from", "to", "resolution"))
-        if not length_s or length_s % _MINUTE_S:
+        from_seconds, to_seconds, length_seconds = (
+            whole_number(parameters, name) for name in ("from", "to", "resolution")
+        )
+        if not length_seconds or length_seconds % _MINUTE_SECONDS:
             raise invalid("resolution must be a multiple of 60 seconds")
-        starts_s = (minute // length_s * length_s for minute in self._minutes)
-        return {"data": [self._rows(from_s, to_s, length_s), max((s for s in starts_s if s < from_s), default=None)]}
+        starts_seconds = (minute // length_seconds * length_seconds for minute in self._minutes)
+        return {
+            "data": [
+                self._rows(from_seconds, to_seconds, length_seconds),
+                max((s for s in starts_seconds if s < from_seconds), default=None),
+            ]
+        }
 
-    def _rows(self, from_s: int, to_s: int, length_s: int) -> list[Json]:
+    def _rows(self, from_seconds: int, to_seconds: int, length_seconds: int) -> list[Json]:
         candles: dict[int, _Candle] = {}
-        for minute in sorted(m for m in self._minutes if from_s <= m // length_s * length_s <= to_s):
-            start_s, candle = minute // length_s * length_s, self._minutes[minute]
-            candles[start_s] = candles[start_s].then(candle) if start_s in candles else candle
+        for minute in sorted(
+            m for m in self._minutes if from_seconds <= m // length_seconds * length_seconds <= to_seconds
+        ):
+            start_seconds, candle = minute // length_seconds * length_seconds, self._minutes[minute]
+            candles[start_seconds] = candles[start_seconds].then(candle) if start_seconds in candles else candle
         return [
             {
-                "id": start_s // length_s,
+                "id": start_seconds // length_seconds,
                 "symbol": self.symbols[0],
-                "timestamp": start_s,
-                "resolution": length_s,
+                "timestamp": start_seconds,
+                "resolution": length_seconds,
                 "volume": number(EXACT.add(candle.buys, candle.sells)),
                 **{name: number(getattr(candle, name)) for name in ("open", "high", "low", "close", "buys", "sells")},
             }
-            for start_s, candle in candles.items()
+            for start_seconds, candle in candles.items()
         ]
 
 

@@ -22,7 +22,7 @@ SOCKET_PATH = "/socket/api/websocket"
 
 _FIELDS = ("join_ref", "ref", "topic", "event", "payload")
 _RATE_LIMITED = "rate_limit_exceeded"
-_PLANNED_RETRY_AFTER_S = 1
+_PLANNED_RETRY_AFTER_SECONDS = 1
 _INTERNAL_ERROR = 1011
 
 ChannelEnd = Literal["phx_error", "phx_close"]
@@ -116,11 +116,11 @@ def _kind(frame: Frame) -> Kind | None:
 class Endpoint(WebListener):
     def __init__(self, settings: MoonbaseSettings, exchange: Exchange, faults: Faults) -> None:
         routes = [WebSocketRoute(SOCKET_PATH, self._on_socket)]
-        super().__init__(settings.host, settings.port, settings.tls, routes, exchange.now_s)
+        super().__init__(settings.host, settings.port, settings.tls, routes, exchange.now_seconds)
         self._settings, self._exchange, self._faults = settings, exchange, faults
         keys = (settings.key, *settings.other_keys)
-        self._joins = {key: Window(settings.max_joins, settings.join_window_s) for key in keys}
-        self._requests = {key: Window(settings.max_requests, settings.request_window_s) for key in keys}
+        self._joins = {key: Window(settings.max_joins, settings.join_window_seconds) for key in keys}
+        self._requests = {key: Window(settings.max_requests, settings.request_window_seconds) for key in keys}
         self._updates_behind_reply: list[Callable[[], None]] | None = None
         self.openers: list[Opener] = []
         self.early_updates: Plan[bool] = faults.new_plan()
@@ -145,13 +145,13 @@ class Endpoint(WebListener):
     async def _on_socket(self, websocket: WebSocket) -> None:
         query = websocket.query_params
         serializer = query.get("vsn", "1.0.0").partition(".")[0]
-        problem = signature_problem(query, self._settings, self._exchange.now_s())
+        problem = signature_problem(query, self._settings, self._exchange.now_seconds())
         if problem or serializer not in ("1", "2"):
             self.connection_refusals.append(problem or "unknown vsn")
             await forbid(websocket)
             return
         socket = Socket(query["key"], uses_arrays=serializer == "2")
-        await self.converse(websocket, socket, partial(self._on_frame, socket), self._settings.idle_timeout_s)
+        await self.converse(websocket, socket, partial(self._on_frame, socket), self._settings.idle_timeout_seconds)
 
     def _on_frame(self, socket: Socket, data: str | bytes) -> None:
         try:
@@ -223,11 +223,11 @@ class Endpoint(WebListener):
     def refuse_if_planned(self, kind: Kind) -> None:
         if refusal := self._faults.refusals.take(kind):
             if refusal.code == _RATE_LIMITED:
-                raise MoonbaseError(_RATE_LIMITED, retry_after=_PLANNED_RETRY_AFTER_S)
+                raise MoonbaseError(_RATE_LIMITED, retry_after=_PLANNED_RETRY_AFTER_SECONDS)
             raise MoonbaseError(str(refusal.code or "refused"), reason=refusal.text)
 
     def _spend(self, budget: Window) -> None:
-        if wait_s := budget.wait_s():
+        if wait_seconds := budget.wait_seconds():
             self.rate_limited_count += 1
-            raise MoonbaseError(_RATE_LIMITED, retry_after=math.ceil(wait_s))
+            raise MoonbaseError(_RATE_LIMITED, retry_after=math.ceil(wait_seconds))
         budget.count()

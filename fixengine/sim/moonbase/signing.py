@@ -12,7 +12,7 @@ _SIGNED_QUERY = {
 }
 
 
-def signature_problem(query: Mapping[str, str], settings: MoonbaseSettings, now_s: float) -> str | None:
+def signature_problem(query: Mapping[str, str], settings: MoonbaseSettings, now_seconds: float) -> str | None:
     key, timestamp = query.get("key", ""), query.get("timestamp", "")
     secret = settings.secret if key == settings.key else settings.other_keys.get(key)
     if secret is None:
@@ -23,6 +23,6 @@ def signature_problem(query: Mapping[str, str], settings: MoonbaseSettings, now_
     expected = hmac.new(secret.encode(), text.encode(), hashlib.sha256).hexdigest()
     if not hmac.compare_digest(expected.encode(), query.get("signature", "").encode()):
         return "bad signature"
-    if abs(now_s - int(timestamp)) > settings.max_timestamp_age_s:
-        return f"the timestamp is more than {settings.max_timestamp_age_s:g} s off"
+    if abs(now_seconds - int(timestamp)) > settings.max_timestamp_age_seconds:
+        return f"the timestamp is more than {settings.max_timestamp_age_seconds:g} s off"
     return None

@@ -55,10 +55,10 @@ def _row(order: Order) -> Json:
         "is_active": order.state == "open" if is_stop else order.is_live,
         "is_liquidation": False,
         "external_id": None,
-        "inserted_at": moment(order.created_s),
-        "updated_at": moment(order.updated_s),
-        "triggered_at": moment(order.opened_s if is_stop else order.created_s),
-        "cancelled_at": moment(order.cancelled_s),
+        "inserted_at": moment(order.created_seconds),
+        "updated_at": moment(order.updated_seconds),
+        "triggered_at": moment(order.opened_seconds if is_stop else order.created_seconds),
+        "cancelled_at": moment(order.cancelled_seconds),
     }
 
 
@@ -109,7 +109,7 @@ class Trading:
             raise MoonbaseError("not_found", id=order_id)
         if order.is_live:
             self._endpoint.refuse_if_planned("cancel")
-            order.cancel_asked_s = self.exchange.now_s()
+            order.cancel_asked_seconds = self.exchange.now_seconds()
             self.exchange.cancel(order)
         return _row(order)
 

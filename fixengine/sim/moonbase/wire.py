@@ -34,9 +34,9 @@ def number(amount: Decimal | None) -> msgspec.Raw | None:
     return msgspec.Raw(min(fixed, scientific, key=len))
 
 
-def moment(time_s: float | None) -> str | None:
+def moment(time_seconds: float | None) -> str | None:
     """UTC, with no zone."""
-    return None if time_s is None else datetime.fromtimestamp(time_s, UTC).strftime("%Y-%m-%dT%H:%M:%S.%f")
+    return None if time_seconds is None else datetime.fromtimestamp(time_seconds, UTC).strftime("%Y-%m-%dT%H:%M:%S.%f")
 
 
 def whole_number(parameters: Parameters, name: str, default: int | None = None) -> int:

@@ -24,7 +24,7 @@ class Books:
         book, depth = self._exchange.books[symbol], self._settings.book_depth
         return {
             "symbol": symbol,
-            "updatedAt": milliseconds(self._exchange.now_s()),
+            "updatedAt": milliseconds(self._exchange.now_seconds()),
             "asks": [[number(price), number(size)] for price, size in book.depth("sell", depth)],
             "bids": [[number(price), number(size)] for price, size in book.depth("buy", depth)],
         }
@@ -64,8 +64,8 @@ class Books:
                     peer.send(message)
 
     def _keep_repeating(self) -> None:
-        if self._timer is None and self.subscribers and self._settings.book_interval_s:
-            self._timer = asyncio.get_running_loop().call_later(self._settings.book_interval_s, self._repeat)
+        if self._timer is None and self.subscribers and self._settings.book_interval_seconds:
+            self._timer = asyncio.get_running_loop().call_later(self._settings.book_interval_seconds, self._repeat)
 
     def _repeat(self) -> None:
         self._timer = None

@@ -19,7 +19,7 @@ from fixengine.sim.window import Window
 
 AccountStatus = Literal["OPENED", "RESTRICTED", "SUSPENDED"]
 
-_DAY_S = 86_400
+_DAY_SECONDS = 86_400
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,7 +50,7 @@ class Broker:
         self.id_prefix = settings.account_id.rpartition("-")[2]
         self._id_format = re.compile(re.escape(self.id_prefix) + "[0-9]{16}")
         self._placed_today = (
-            None if settings.max_orders_per_day is None else Window(settings.max_orders_per_day, _DAY_S)
+            None if settings.max_orders_per_day is None else Window(settings.max_orders_per_day, _DAY_SECONDS)
         )
 
     def check_account(self, account_id: object, *, trading: bool) -> None:
@@ -96,7 +96,7 @@ class Broker:
             raise TressoError(Code.STILL_PENDING_SUBMIT, "the order cannot be cancelled while it is PENDING_SUBMIT")
         if order.state != "open":
             raise TressoError(Code.TOO_LATE_TO_CANCEL, f"the order is already {order.state}")
-        if order.cancel_asked_s is not None:
+        if order.cancel_asked_seconds is not None:
             raise TressoError(Code.ALREADY_CANCELLING, "the order is being cancelled")
         self.refuse_if_planned("cancel", Code.BAD_REQUEST)
         held = bool(self.holds.take("cancel"))
@@ -145,5 +145,5 @@ class Broker:
         most_open, most_today = self.settings.max_open_orders, self.settings.max_orders_per_day
         if most_open is not None and len(self.exchange.live) >= most_open:
             raise TressoError(Code.TOO_MANY_OPEN_ORDERS, f"too many open orders: the limit is {most_open}")
-        if self._placed_today and self._placed_today.wait_s():
+        if self._placed_today and self._placed_today.wait_seconds():
             raise TressoError(Code.TOO_MANY_ORDERS_TODAY, f"too many orders in 24 hours: the limit is {most_today}")

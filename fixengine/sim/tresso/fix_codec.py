@@ -67,8 +67,8 @@ def frame(body: str) -> bytes:
     return b"%b10=%03d\x01" % (head, sum(head) % 256)
 
 
-def timestamp(time_s: float) -> str:
-    seconds, milliseconds = divmod(int(time_s * 1000), 1000)
+def timestamp(time_seconds: float) -> str:
+    seconds, milliseconds = divmod(int(time_seconds * 1000), 1000)
     return f"{_whole_seconds(seconds)}.{milliseconds:03d}"
 
 

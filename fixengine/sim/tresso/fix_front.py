@@ -48,7 +48,7 @@ _REQUESTS: dict[str, tuple[Kind, tuple[str, ...]]] = {
 def _status(order: Order) -> str:
     if order.state != "open":
         return _STATUS[order.state]
-    if order.cancel_asked_s is not None:
+    if order.cancel_asked_seconds is not None:
         return _PENDING_CANCEL
     return _PARTIALLY_FILLED if order.filled else _NEW
 
@@ -98,7 +98,10 @@ class FixFront(Listener):
         settings = self._broker.settings
         signed = (settings.logon_digest_text or settings.secret_key_id).encode()
         try:
-            if verify_token(logon[tags.RAW_DATA], signed, settings, self._exchange.now_s()) != settings.logon_method:
+            if (
+                verify_token(logon[tags.RAW_DATA], signed, settings, self._exchange.now_seconds())
+                != settings.logon_method
+            ):
                 raise TressoError(Code.BAD_REQUEST, f"the token's method must be {settings.logon_method}")
             self._broker.check_account(settings.account_id, trading=False)
             if self.session:
@@ -233,7 +236,7 @@ class FixFront(Listener):
         return report
 
     def _report(self, order: Order, exec_type: str) -> Message:
-        answers_cancel = exec_type in (_CANCELED, _PENDING_CANCEL) and order.cancel_asked_s is not None
+        answers_cancel = exec_type in (_CANCELED, _PENDING_CANCEL) and order.cancel_asked_seconds is not None
         return {
             tags.ORDER_ID: str(order.number) if order.number else "NONE",
             tags.CL_ORD_ID: order.order_id,
@@ -254,6 +257,6 @@ class FixFront(Listener):
             tags.LEAVES_QTY: plain(order.leaves),
             tags.CUM_QTY: plain(order.filled),
             tags.AVG_PX: plain(order.average_price),
-            tags.TRANSACT_TIME: timestamp(self._exchange.now_s()),
+            tags.TRANSACT_TIME: timestamp(self._exchange.now_seconds()),
             tags.TEXT: order.refusal or "",
         }

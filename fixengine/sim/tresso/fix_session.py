@@ -12,7 +12,7 @@ from fixengine.sim.tresso.fix_codec import FramingError, Message, Parser, frame,
 MAX_UNREAD_BYTES = 64 * 2**20
 """A client that leaves this much unread is cut off."""
 
-MAX_HEARTBEAT_S = 3600
+MAX_HEARTBEAT_SECONDS = 3600
 
 _HEARTBEAT, _TEST_REQUEST, _RESEND_REQUEST, _REJECT, _SEQUENCE_RESET, _LOGOUT, _LOGON = "012345A"
 REQUIRED_TAG_MISSING, VALUE_IS_INCORRECT = "1", "5"
@@ -43,15 +43,15 @@ class Session(asyncio.Protocol):
         self._closed = False
         self._next_in = self._next_out = 1
         self._resend_asked_up_to = 0
-        self._heartbeat_s = 0
-        self._last_in_s = self._last_out_s = self._loop.time()
+        self._heartbeat_seconds = 0
+        self._last_in_seconds = self._last_out_seconds = self._loop.time()
         self._test_request_sent = False
         self._unsent: list[bytes] = []
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)
         self._application.sessions.add(self)
-        self._timer = self._loop.call_later(self._settings.logon_timeout_s, self.cut)
+        self._timer = self._loop.call_later(self._settings.logon_timeout_seconds, self.cut)
 
     def connection_lost(self, exc: Exception | None) -> None:
         self._end()
@@ -62,7 +62,7 @@ class Session(asyncio.Protocol):
             for message in self._parser.feed(data):
                 if self._closed:
                     break
-                self._last_in_s, self._test_request_sent = self._loop.time(), False
+                self._last_in_seconds, self._test_request_sent = self._loop.time(), False
                 if self.logged_on:
                     self._on_message(message)
                 else:
@@ -121,7 +121,7 @@ class Session(asyncio.Protocol):
         unsent, self._unsent = self._unsent, []
         if unsent and not self._closed and not self._transport.is_closing():
             self._transport.write(b"".join(unsent))
-            self._last_out_s = self._loop.time()
+            self._last_out_seconds = self._loop.time()
             if self._transport.get_write_buffer_size() > MAX_UNREAD_BYTES:
                 self.cut()
 
@@ -143,9 +143,9 @@ class Session(asyncio.Protocol):
             return problem
         if message.get(tags.ENCRYPT_METHOD) != "0":
             return "EncryptMethod(98) must be 0"
-        heartbeat_s = _whole_number(message, tags.HEART_BT_INT)
-        if heartbeat_s is None or heartbeat_s > MAX_HEARTBEAT_S:
-            return f"HeartBtInt(108) must be from 0 to {MAX_HEARTBEAT_S}"
+        heartbeat_seconds = _whole_number(message, tags.HEART_BT_INT)
+        if heartbeat_seconds is None or heartbeat_seconds > MAX_HEARTBEAT_SECONDS:
+            return f"HeartBtInt(108) must be from 0 to {MAX_HEARTBEAT_SECONDS}"
         if _whole_number(message, tags.MSG_SEQ_NUM) != 1:
             return "MsgSeqNum(34) must be 1: the session resets at every logon"
         if not message.get(tags.RAW_DATA):
@@ -163,25 +163,29 @@ class Session(asyncio.Protocol):
         if problem := self._logon_problem(message) or self._application.admit(self, message):
             self.log_out(problem)
             return
-        self.logged_on, self._next_in, self._heartbeat_s = True, 2, int(message[tags.HEART_BT_INT])
+        self.logged_on, self._next_in, self._heartbeat_seconds = True, 2, int(message[tags.HEART_BT_INT])
         reset = "Y" if message.get(tags.RESET_SEQ_NUM_FLAG) == "Y" else ""
-        fields = {tags.ENCRYPT_METHOD: "0", tags.HEART_BT_INT: str(self._heartbeat_s), tags.RESET_SEQ_NUM_FLAG: reset}
+        fields = {
+            tags.ENCRYPT_METHOD: "0",
+            tags.HEART_BT_INT: str(self._heartbeat_seconds),
+            tags.RESET_SEQ_NUM_FLAG: reset,
+        }
         self.send(_LOGON, fields)
         self._timer.cancel()
-        if self._heartbeat_s:
-            self._timer = self._loop.call_later(self._heartbeat_s, self._keep_alive)
+        if self._heartbeat_seconds:
+            self._timer = self._loop.call_later(self._heartbeat_seconds, self._keep_alive)
 
     def _keep_alive(self) -> None:
-        now_s, interval_s = self._loop.time(), self._heartbeat_s
-        if now_s - self._last_in_s >= 2.4 * interval_s and self._test_request_sent:
+        now_seconds, interval_seconds = self._loop.time(), self._heartbeat_seconds
+        if now_seconds - self._last_in_seconds >= 2.4 * interval_seconds and self._test_request_sent:
             self.log_out("no answer to a TestRequest")
             return
-        if now_s - self._last_in_s >= 1.2 * interval_s and not self._test_request_sent:
+        if now_seconds - self._last_in_seconds >= 1.2 * interval_seconds and not self._test_request_sent:
             self._test_request_sent = True
             self.send(_TEST_REQUEST, {tags.TEST_REQ_ID: str(self._next_out)})
-        elif now_s - self._last_out_s >= 0.9 * interval_s:
+        elif now_seconds - self._last_out_seconds >= 0.9 * interval_seconds:
             self.send(_HEARTBEAT, {})
-        self._timer = self._loop.call_later(interval_s / 10, self._keep_alive)
+        self._timer = self._loop.call_later(interval_seconds / 10, self._keep_alive)
 
     def _on_message(self, message: Message) -> None:
         if problem := self._header_problem(message):

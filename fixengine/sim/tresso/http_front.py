@@ -42,29 +42,29 @@ class Bans:
     def __init__(self, settings: TressoSettings) -> None:
         self._settings = settings
         self._errors: dict[str, Window] = {}
-        self._until_s: dict[str, float] = {}
+        self._until_seconds: dict[str, float] = {}
         self.everyone = False
         self.error_count = 0
 
     def applies_to(self, address: str) -> bool:
-        return self.everyone or time.monotonic() < self._until_s.get(address, 0.0)
+        return self.everyone or time.monotonic() < self._until_seconds.get(address, 0.0)
 
     def count_error(self, address: str) -> None:
         self.error_count += 1
         if self._settings.errors_before_ban is None:
             return
         errors = self._errors.setdefault(
-            address, Window(self._settings.errors_before_ban, self._settings.error_window_s)
+            address, Window(self._settings.errors_before_ban, self._settings.error_window_seconds)
         )
         errors.count()
-        if errors.wait_s():
-            self._until_s[address] = time.monotonic() + self._settings.ban_s
+        if errors.wait_seconds():
+            self._until_seconds[address] = time.monotonic() + self._settings.ban_seconds
             del self._errors[address]
 
     def lift(self) -> None:
         self.everyone = False
         self._errors.clear()
-        self._until_s.clear()
+        self._until_seconds.clear()
 
 
 def _address(connection: HTTPConnection) -> str:
@@ -96,7 +96,7 @@ class HttpFront(WebListener):
             WebSocketRoute(MARKET_DATA_PATH, self._on_book_socket),
             Route(MARKET_DATA_PATH + "/marketdata/orderbook/{symbol}", self._on_book_request),
         ]
-        super().__init__(broker.settings.host, port, broker.settings.http_tls, routes, broker.exchange.now_s)
+        super().__init__(broker.settings.host, port, broker.settings.http_tls, routes, broker.exchange.now_seconds)
         self._broker, self._faults = broker, broker.faults
         self._methods = Methods(broker)
         self.books = Books(broker.settings, broker.exchange)
@@ -138,7 +138,7 @@ class HttpFront(WebListener):
     def _verify(self, connection: HTTPConnection, body: bytes) -> tuple[str, object]:
         """The method and its parameters."""
         token = connection.query_params.get("signature", "")
-        method = verify_token(token, body, self._broker.settings, self._broker.exchange.now_s())
+        method = verify_token(token, body, self._broker.settings, self._broker.exchange.now_seconds())
         try:
             return method, read_json(body)
         except ValueError:

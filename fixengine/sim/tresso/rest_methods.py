@@ -77,8 +77,8 @@ def number(amount: Decimal | None) -> msgspec.Raw | None:
     return None if amount is None else msgspec.Raw(plain(amount))
 
 
-def milliseconds(time_s: float | None) -> int | None:
-    return None if time_s is None else int(time_s * 1000)
+def milliseconds(time_seconds: float | None) -> int | None:
+    return None if time_seconds is None else int(time_seconds * 1000)
 
 
 def _places(unit: Decimal) -> int:
@@ -88,7 +88,7 @@ def _places(unit: Decimal) -> int:
 class Methods:
     def __init__(self, broker: Broker) -> None:
         self._broker, self._exchange, self._settings = broker, broker.exchange, broker.settings
-        self._started_ms = milliseconds(self._exchange.now_s())
+        self._started_ms = milliseconds(self._exchange.now_seconds())
         self._queries: dict[str, Callable[[object], object]] = {
             "order.queryOrderInfo": self._query_order,
             "order.listOrderInfo": self._list_orders,
@@ -100,7 +100,7 @@ class Methods:
             "asset.listBalance": self._list_balances,
             "utils.listSymbol": lambda _: [self._symbol(market) for market in self._exchange.markets.values()],
             "utils.listCurrency": lambda _: [self._currency(asset) for asset in self._exchange.account.balances()],
-            "utils.currentTimeMillis": lambda _: milliseconds(self._exchange.now_s()),
+            "utils.currentTimeMillis": lambda _: milliseconds(self._exchange.now_seconds()),
         }
 
     def kind(self, method: str) -> Kind | None:
@@ -142,9 +142,12 @@ class Methods:
         last_fill = {
             "lastFilledQuantity": number(fill.quantity) if fill else None,
             "lastFilledPrice": number(fill.price) if fill else None,
-            "lastFilledCreatedAt": milliseconds(fill.time_s) if fill else None,
+            "lastFilledCreatedAt": milliseconds(fill.time_seconds) if fill else None,
         }
-        return {"logTimestamp": milliseconds(event.order.updated_s), "payload": self._row(event.order) | last_fill}
+        return {
+            "logTimestamp": milliseconds(event.order.updated_seconds),
+            "payload": self._row(event.order) | last_fill,
+        }
 
     def _ticket(self, parameters: object) -> Ticket:
         asked = _read(parameters, _NewOrder)
@@ -172,10 +175,10 @@ class Methods:
             "filledCumulativeQuantity": number(order.filled),
             "openQuantity": number(order.leaves),
             "orderStatus": _STATUS[order.state],
-            "createdAt": milliseconds(order.created_s),
-            "updatedAt": milliseconds(order.updated_s),
-            "cancelledUpdatedAt": milliseconds(order.cancelled_s or order.cancel_asked_s),
-            "filledUpdatedAt": milliseconds(order.fills[-1].time_s) if order.fills else None,
+            "createdAt": milliseconds(order.created_seconds),
+            "updatedAt": milliseconds(order.updated_seconds),
+            "cancelledUpdatedAt": milliseconds(order.cancelled_seconds or order.cancel_asked_seconds),
+            "filledUpdatedAt": milliseconds(order.fills[-1].time_seconds) if order.fills else None,
         }
 
     def _rows(self, orders: Iterable[Order], limit: int) -> list[Json]:
@@ -207,7 +210,7 @@ class Methods:
             market = self._exchange.markets.get(order.symbol)
             return (
                 not order.is_live
-                and asked.start_time <= int(order.created_s * 1000) <= asked.end_time
+                and asked.start_time <= int(order.created_seconds * 1000) <= asked.end_time
                 and asked.base_asset in (None, market and market.base)
                 and asked.quote_asset in (None, market and market.quote)
                 and asked.order_side in (None, order.side.upper())
@@ -239,7 +242,7 @@ class Methods:
                 "available": number(balance.available),
                 "frozen": number(balance.frozen),
                 "amount": number(balance.amount),
-                "updatedAt": milliseconds(self._exchange.now_s()),
+                "updatedAt": milliseconds(self._exchange.now_seconds()),
             }
             for asset, balance in self._exchange.account.balances().items()
         ]

@@ -10,7 +10,7 @@ from fixengine.sim.tresso.errors import Code, TressoError
 MAX_TOKEN_BYTES = 4096
 
 
-def verify_token(token: str, signed: bytes, settings: TressoSettings, now_s: float) -> str:
+def verify_token(token: str, signed: bytes, settings: TressoSettings, now_seconds: float) -> str:
     """Return the method that a token asks for. Raises TressoError, whose text never quotes the token."""
     claims = _verified_claims(token, settings.secret_key)
     for name in ("accountId", "secretKeyId", "digest", "method", "exp"):
@@ -20,13 +20,13 @@ def verify_token(token: str, signed: bytes, settings: TressoSettings, now_s: flo
         raise TressoError(Code.NO_SUCH_ACCOUNT, "account not found: check the token's accountId")
     if claims["secretKeyId"] != settings.secret_key_id:
         raise _bad("has an unknown secretKeyId")
-    expiry_s, method = claims["exp"], claims["method"]
-    if not isinstance(expiry_s, int) or not isinstance(method, str):
+    expiry_seconds, method = claims["exp"], claims["method"]
+    if not isinstance(expiry_seconds, int) or not isinstance(method, str):
         raise _bad("needs whole seconds in exp and text in method")
-    if expiry_s <= now_s:
+    if expiry_seconds <= now_seconds:
         raise _bad("has expired")
-    if expiry_s > now_s + settings.max_token_life_s:
-        raise _bad(f"expires more than {settings.max_token_life_s:g} s from now: exp is in seconds")
+    if expiry_seconds > now_seconds + settings.max_token_life_seconds:
+        raise _bad(f"expires more than {settings.max_token_life_seconds:g} s from now: exp is in seconds")
     if claims["digest"] != hashlib.sha256(signed).hexdigest():
         raise _bad("has the wrong digest")
     return method

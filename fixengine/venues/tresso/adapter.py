@@ -43,9 +43,9 @@ class _Rest:
             url,
             Credentials.of(settings),
             ca_file=settings.ca_file,
-            timeout_seconds=settings.request_timeout_seconds,
+            timeout_seconds=settings.reply_timeout_seconds,
             budget=ErrorBudget(
-                settings.max_errors_per_minute, settings.ban_backoff_seconds, saved=context.saved, save=context.save
+                settings.errors_per_minute, settings.ban_backoff_seconds, saved=context.saved, save=context.save
             ),
         )
         self.watch = AccountWatch(self.client, context, settings.refresh_interval_seconds)

@@ -30,17 +30,17 @@ class ErrorBudget:
 
     def __init__(
         self,
-        max_errors_per_minute: int = 80,
+        errors_per_minute: int = 80,
         ban_backoff_seconds: float = 5.0,
         *,
         saved: str = "",
         save: Callable[[str], None] | None = None,
         monotonic: Callable[[], float] = time.monotonic,
     ) -> None:
-        if max_errors_per_minute < 10 or not ban_backoff_seconds > 0:
-            raise ValueError("max_errors_per_minute must be 10 or more, and ban_backoff_seconds above zero")
+        if errors_per_minute < 10 or not ban_backoff_seconds > 0:
+            raise ValueError("errors_per_minute must be 10 or more, and ban_backoff_seconds above zero")
         self._monotonic = monotonic
-        self._size = self._left = max_errors_per_minute / 2
+        self._size = self._left = errors_per_minute / 2
         self._counted_at = monotonic()
         self._save = save
         with suppress(ValueError, OverflowError):  # the Unix time at which it is full again

@@ -67,9 +67,9 @@ class TressoSettings(VenueSettings):
     ca_file: ExistingFile | None = None
     logon_method: _Identifier = "new_gbbo_order"
     logon_digest_text: str | None = Field(default=None, max_length=1_000)  # by default, the key id
-    request_timeout_seconds: float = Field(default=10, ge=0.05, le=300)
+    reply_timeout_seconds: float = Field(default=10, ge=0.05, le=300)
     refresh_interval_seconds: float = Field(default=10, ge=0.05, le=3_600)
-    max_errors_per_minute: int = Field(default=80, ge=10, le=1_000_000)
+    errors_per_minute: int = Field(default=80, ge=10, le=1_000_000)
     ban_backoff_seconds: float = Field(default=5, ge=0.05, le=300)
 
     @field_validator("secret_key")

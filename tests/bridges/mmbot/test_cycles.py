@@ -124,6 +124,6 @@ def test_fifty_cycles(keyless, tmp_path):
         # By the venue's own record, each order had ended before the next on its side arrived.
         for side in ("buy", "sell"):
             for earlier, later in pairwise(each for each in tresso.orders() if each.side == side):
-                assert (earlier.cancelled_s or earlier.fills[-1].time_s) <= later.created_s
+                assert (earlier.cancelled_seconds or earlier.fills[-1].time_seconds) <= later.created_seconds
                 assert earlier.state in ("cancelled", "filled")
         assert not any(each.duplicate for each in tresso.orders())

@@ -76,7 +76,7 @@ class Scripted:
         self.snapshots = {}
         self.unanswered = set()  # topics whose joins, or with "phoenix" heartbeats, are left to the test
         self.http_status = None
-        self.clock_skew_s = 0
+        self.clock_skew_seconds = 0
 
     def seen(self, event, topic=None):
         return [request for request in self.requests if request.event == event and topic in (None, request.topic)]
@@ -97,7 +97,7 @@ class Scripted:
 
     def date(self, socket, request, response):
         del response.headers["Date"]
-        response.headers["Date"] = formatdate(time.time() + self.clock_skew_s, usegmt=True)
+        response.headers["Date"] = formatdate(time.time() + self.clock_skew_seconds, usegmt=True)
 
     async def handle(self, socket):
         with suppress(ConnectionClosed):

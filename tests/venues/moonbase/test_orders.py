@@ -324,7 +324,7 @@ async def test_logging_out_waits_for_a_reply_and_takes_no_more_orders(venue, rig
 
 @pytest.mark.parametrize("http_status", [None, 403])
 async def test_check_notices_a_wrong_clock(venue, http_status):
-    venue.clock_skew_s, venue.http_status = 90, http_status
+    venue.clock_skew_seconds, venue.http_status = 90, http_status
     findings = await Rig(venue.url).adapter.check()
     assert ["s behind Moonbase's" in finding.text for finding in findings if not finding.ok] == [True]
 

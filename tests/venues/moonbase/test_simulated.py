@@ -143,8 +143,8 @@ async def test_a_lost_place_and_its_fill_in_an_outage_are_in_the_next_snapshot(s
 async def test_rejoins_amid_a_stream_of_orders_lose_and_refuse_nothing():
     async with simulator(max_joins=100) as sim, Rig(sim.url, joins_per_hour=100) as rig:
         await rig.up()
-        sim.delay_replies("place", None, delay_s=0.01)
-        sim.delay_replies("query", None, delay_s=0.01)
+        sim.delay_replies("place", None, delay_seconds=0.01)
+        sim.delay_replies("query", None, delay_seconds=0.01)
         for id in range(1, 61):
             rig.place(id, price=str(id))
             if id % 10 == 1:

@@ -82,7 +82,7 @@ async def test_cancel_that_meets_a_ban_or_a_throttle_goes_out_afterwards(venue, 
 
 
 async def test_cancels_in_bulk_all_get_through_once(venue):
-    async with running(rest_url=venue.rest_url, request_timeout_seconds=100) as engine:
+    async with running(rest_url=venue.rest_url, reply_timeout_seconds=100) as engine:
         cancels = [Cancel(ticket(n)) for n in range(1_200)]
         engine.send(*cancels)
         engine.send(*cancels)

@@ -31,7 +31,7 @@ URL = "https://127.0.0.1:1/broker/spot/openApi"
         ({"secret_key": ""}, "from 1 to"),
         ({"secret_key": "-----BEGIN PUBLIC KEY-----\nhunter2\n-----END PUBLIC KEY-----"}, "not a shared secret"),
         ({"ca_file": __file__}, "no PEM certificate"),
-        ({"request_timeout_seconds": "nan"}, "request_timeout_seconds"),
+        ({"reply_timeout_seconds": "nan"}, "reply_timeout_seconds"),
     ],
 )
 def test_bad_setting_is_named_and_no_secret_is_quoted(values, complaint):

@@ -213,7 +213,7 @@ async def test_queries_go_by_rest_and_by_paced_fix_when_rest_fails(tresso, by_fi
 
 async def test_query_goes_by_fix_when_rest_hangs(tresso, by_fix, monkeypatch):
     monkeypatch.setattr(inquiries, "PATIENCE_SECONDS", 0.1)
-    async with running(rest_url=tresso.rest_url, request_timeout_seconds=300, **by_fix) as engine:
+    async with running(rest_url=tresso.rest_url, reply_timeout_seconds=300, **by_fix) as engine:
         tresso.delay_replies("query")
         engine.send(Query((ticket(),)))
         await engine.wait(NoSuchOrder)
@@ -224,7 +224,7 @@ async def test_books_go_on_by_rest_when_the_websocket_stops(monkeypatch, state):
     monkeypatch.setattr(book_feed, "POLL_SECONDS", 0.05)
     monkeypatch.setattr(book_feed, "QUIET_SECONDS", 0.1)
     async with (
-        simulated(book_interval_s=None) as tresso,
+        simulated(book_interval_seconds=None) as tresso,
         running(rest_url=tresso.rest_url, market_data_url=tresso.market_data_url) as engine,
     ):
         bids, asks = map(tuple, tresso.book("BTCUSD"))
