@@ -84,6 +84,7 @@ class KlineChannel:
         self._instrument = instrument
         self._period = period
         self._sources: Sequence[Candle] = ()
+        self._kept: dict[tuple[str, int], Candle] = {}  # of the periods that may still change, by venue and time
         self._sent: dict[int, str] = {}  # by the start of the period, the latest last
 
     def greeting(self) -> list[str]:
@@ -95,14 +96,17 @@ class KlineChannel:
             return []
         latest = max(candle.at for candle in candles) // self._period * self._period
         # The period before may have had its last trade since the last look.
-        earliest = max(latest - self._period, min(self._sent, default=latest))
+        earliest = min(max(latest - self._period, min(self._sent, default=latest)), latest)
+        kept = {(candle.venue, candle.at): candle for candle in candles if candle.at >= earliest}
+        # The core keeps a day of candles, which is less than two periods may need.
+        kept |= {key: candle for key, candle in self._kept.items() if candle.at >= earliest and key not in kept}
         klines = {}
-        for start in sorted({min(earliest, latest), latest}):
-            if within := [candle for candle in candles if start <= candle.at < start + self._period]:
+        for start in sorted({earliest, latest}):
+            if within := [candle for candle in kept.values() if start <= candle.at < start + self._period]:
                 head = market_id(self._instrument), period_name(self._period), start // SECOND
                 klines[start] = frames.public("kline", [*head, *_figures(within)])
         changed = [kline for start, kline in klines.items() if self._sent.get(start) != kline]
-        self._sources, self._sent = candles, klines
+        self._sources, self._kept, self._sent = candles, kept, klines
         return changed
 
 

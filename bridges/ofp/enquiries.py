@@ -5,7 +5,7 @@ from decimal import Decimal, localcontext
 
 from msgspec import Raw
 
-from fixengine.core.amounts import EXACT, MAX_DIGITS, ZERO, plain
+from fixengine.core.amounts import EXACT, MAX_DIGITS, ZERO, plain, round_down
 from fixengine.core.commands import Scope
 from fixengine.core.ledger import Account
 from fixengine.core.limits import check_instrument
@@ -35,10 +35,11 @@ def limits(state: State, client: str) -> list[object]:
     with localcontext(EXACT):
         for instrument in allowed:
             row.append(instrument.name)
+            is_open = status == "active" and not _is_halted(state, instrument)
             for side in (Side.BUY, Side.SELL):
-                is_open = status == "active" and not _is_halted(state, instrument)
-                most = min(_bounds(state, rules, account, instrument, side)) if is_open else ZERO
-                row.append(plain(max(most, ZERO) // instrument.step * instrument.step))
+                bounds = _bounds(state, rules, account, instrument, side) if is_open else [ZERO]
+                most = min((round_down(max(bound, ZERO), instrument.step) for bound in bounds), default=NO_LIMIT)
+                row.append(plain(min(most, NO_LIMIT)))
     return row
 
 
@@ -60,7 +61,10 @@ def _bounds(
     def units(room: Decimal, each: Decimal) -> Decimal:
         return room / each if each else ZERO
 
-    yield limits.max_order_quantity.get(name, NO_LIMIT)
+    if name in limits.max_order_quantity:
+        yield limits.max_order_quantity[name]
+    if limits.price_collar is not None and not price:
+        yield ZERO
     if limits.max_open_orders is not None and len(account.exposures) >= limits.max_open_orders:
         yield ZERO
     if limits.max_order_notional is not None:

@@ -32,6 +32,11 @@ def public(name: str, payload: Sequence[object]) -> str:
     return encode([_PUBLIC, name, payload])
 
 
+def status_of(report: Execution) -> Status:
+    """A fill that beats a cancel or a replace is reported as pending that, though no report will follow it."""
+    return Status.FILLED if report.filled and report.filled >= report.terms.quantity else report.status
+
+
 def order_event(report: Execution, trades_count: int) -> str:
     terms = report.terms
     return _private(
@@ -41,7 +46,7 @@ def order_event(report: Execution, trades_count: int) -> str:
         order_uuid(report.order_id),
         terms.side,
         "bid" if terms.side is Side.BUY else "ask",
-        _STATES.get(report.status, "wait"),
+        _STATES.get(status_of(report), "wait"),
         terms.type,
         plain(terms.price or terms.stop_price or ZERO),
         plain(report.average_price),

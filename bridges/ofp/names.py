@@ -81,7 +81,7 @@ def private_stream(name: str) -> Stream:
 
 
 def public_stream(name: str, markets: dict[str, str]) -> Stream:
-    if name in ("tickers", "global.tickers"):
+    if name == "tickers":
         return Stream(Kind.TICKERS)
     market, _, topic = name.rpartition(".")
     if not market or not (topic in _OF_A_MARKET or topic.startswith("kline-")):

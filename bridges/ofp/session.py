@@ -112,7 +112,7 @@ class Session:
         with ExitStack() as stack:
             events = stack.enter_context(self._context.feed.subscribe(market_data=False))
             attempts = await trading.place(self._context, client, orders)
-            if not is_bulk and attempts[0].is_in_doubt:
+            if not is_bulk and attempts[0].is_unanswered:
                 raise BadRequest(request.id, attempts[0].message)
             following = stack.pop_all()
 

@@ -8,6 +8,7 @@ from uuid import uuid4
 
 from msgspec.structs import replace
 
+from bridges.ofp.frames import status_of
 from bridges.ofp.names import market_id
 from bridges.ofp.requests import CancelEverything, NamedOrder, NewOrder, UnreadOrder
 from fixengine.api.context import Context
@@ -23,7 +24,7 @@ from fixengine.schema import ApiError
 
 VENUE_WAIT_SECONDS = 2.0
 
-_ENDS = {Status.FILLED: "filled", Status.CANCELED: "canceled", Status.EXPIRED: "stopped", Status.REJECTED: "rejected"}
+_ENDS = {Status.FILLED: "filled", Status.CANCELED: "canceled", Status.EXPIRED: "canceled", Status.REJECTED: "rejected"}
 
 
 class Attempt:
@@ -34,11 +35,11 @@ class Attempt:
         self._at = now
         self._status, self.message = ("rejected", order.problem) if isinstance(order, UnreadOrder) else ("pending", "")
         self.report: Execution | None = None  # None if the core has made no order of it
-        self.is_in_doubt = False
+        self.is_unanswered = False
 
     @property
     def awaits_word(self) -> bool:
-        if (report := self.report) is None or report.status in _ENDS:
+        if (report := self.report) is None or status_of(report) in _ENDS:
             return False
         return report.status is Status.PENDING_NEW or _is_immediate(report.terms)
 
@@ -57,9 +58,13 @@ class Attempt:
         else:
             self.take(report)
 
-    def unanswered(self, command: PlaceOrder, has_cid: bool, cause: str) -> None:
-        advice = f". This order had no cid, so do not repeat it before you have looked for {command.cl_ord_id}"
-        self.is_in_doubt, self.message = True, cause if has_cid else cause + advice
+    def unanswered(self, command: PlaceOrder, has_cid: bool, error: ApiError) -> None:
+        self.is_unanswered, self.message = True, error.message
+        if error.code == "unavailable":  # the engine never had it
+            self._status = "rejected"
+        elif not has_cid:
+            name = command.cl_ord_id
+            self.message += f". This order had no cid, so do not repeat it before you have looked for {name}"
 
     def take(self, report: Execution) -> None:
         self.report, self._at, self._status, self.message = report, report.at, _status(report), report.text
@@ -77,7 +82,7 @@ async def place(context: Context, client: str, orders: Sequence[NewOrder | Unrea
         try:
             attempt.answered(command, await context.submit(command))
         except ApiError as error:
-            attempt.unanswered(command, order.cid is not None, error.message)
+            attempt.unanswered(command, order.cid is not None, error)
 
     pairs = zip(orders, attempts, strict=True)
     await asyncio.gather(*(submit(order, attempt) for order, attempt in pairs if isinstance(order, NewOrder)))
@@ -170,4 +175,4 @@ def _is_immediate(terms: Terms) -> bool:
 def _status(report: Execution) -> str:
     if report.status is Status.PENDING_NEW:
         return "pending"
-    return _ENDS.get(report.status) or ("partially_filled" if report.filled else "active")
+    return _ENDS.get(status_of(report)) or ("partially_filled" if report.filled else "active")

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from bridges.ofp.channels import BOOK_DEPTH, BookChannel, KlineChannel, TickerChannel, View
 from bridges.ofp.names import DAY
-from fixengine.core.market import Book, Candle
+from fixengine.core.market import KEPT_CANDLES, Book, Candle
 from fixengine.core.times import MINUTE
 from tests.bridges.ofp.stage import Replica, read_json
 
@@ -52,6 +52,13 @@ def test_a_kline_counts_mid_prices_only_until_a_trade_and_is_finished_before_the
     assert update(mid, *traded, following) == [[300, "10", "15", "9", "14", "5"], [600, "7", "7", "7", "7", "1"]]
     assert update(*traded, following) == []
     assert payloads(channel.greeting())[0][:3] == ["btcusd", "5m", 600]
+
+
+def test_yesterdays_kline_does_not_shrink_as_the_core_forgets_its_candles():
+    channel, candles = KlineChannel("BTC/USD", DAY), [candle(minute, 1, 1, 1, 1, 1) for minute in range(1442)]
+    updates = [channel.update(View(0, {}, {"BTC/USD": candles[first:][:KEPT_CANDLES]})) for first in range(3)]
+    starts_and_volumes = [[(row[2], row[7]) for row in payloads(update)] for update in updates]
+    assert starts_and_volumes == [[(0, "1440")], [(86400, "1")], [(86400, "2")]]
 
 
 def test_a_ticker_forgets_what_is_over_a_day_old():

@@ -97,6 +97,14 @@ def test_a_stop_limit_has_its_stop_price_first(stage, bot):
     assert eventually(lambda: stage.tresso.orders()[before:])[0].price == 50118
 
 
+def test_the_time_in_force_of_a_stop_limit_counts_from_when_it_fires(stage, bot):
+    *_, status, _, order_id = bot.call("create_order", "BTC/USD", "sl", "buy", "0.25", "50120", "50118", 1, "sl2", 0)
+    assert status == "active"
+    stage.set_mid(50200)
+    assert bot.order_event(order_id, "cancel")[11] == "0"
+    assert last_order(stage.tresso).price == 50118
+
+
 def test_oco_rests_its_limit_and_cancels_it_for_its_stop(stage, bot):
     *_, status, _, order_id = bot.call("create_order", "BTC/USD", "sl", "sell", "1", "49500", "51000", 2, "oco", 16)
     limit = last_order(stage.tresso)
@@ -147,6 +155,9 @@ def test_a_repeated_cid_places_nothing_and_leaves_the_first_order_alone(stage, b
     assert bot.rest() != bot.rest()  # with no cid, no two are the same
     assert [event[2][5] for event in bot.events()] == ["wait"] * 3
     assert len(stage.tresso.orders()) == before + 2
+    stage.tresso.fill(stage.tresso.orders()[before - 1].order_id, "0.5")
+    bot.next(4, "trade")
+    assert bot.limit(cid="77")[1].endswith("which is partially_filled")
 
 
 def test_a_json_number_is_read_and_echoed_exactly(stage, bot):
@@ -212,6 +223,16 @@ def test_a_cancel_does_what_it_can_and_names_the_rest(bot):
     assert bot.order_event(second, "cancel")
     assert "no open order" in bot.refusal("cancel_order", ["btcusd", second])
     assert bot.call("cancel_order", ["btcusd", first]) == []
+
+
+def test_a_fill_that_beats_a_cancel_is_done(stage, bot):
+    order_id, placed = bot.rest(), last_order(stage.tresso).order_id
+    stage.tresso.delay_requests("cancel")
+    assert bot.call("cancel_order", ["btcusd", order_id]) == []
+    stage.tresso.fill(placed, "0.4")
+    stage.tresso.fill(placed)
+    events = [bot.next(4, "order") for _ in range(3)]
+    assert [(event[5], event[11]) for event in events] == [("wait", "0"), ("wait", "0.4"), ("done", "1")]
 
 
 def test_cancel_all_by_market_by_side_or_whole(stage, bot):

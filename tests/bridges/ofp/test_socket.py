@@ -11,6 +11,7 @@ from websockets.exceptions import ConnectionClosed, InvalidStatus
 
 from bridges import websocket
 from bridges.ofp import session
+from fixengine.service import NotReady
 from fixengine.store.errors import StoreFault
 from fixengine.store.writer import Store
 from fixengine.tokens import make_token
@@ -44,7 +45,8 @@ def test_a_bad_token_gets_401(stage):
 def test_no_token_means_no_private_data_and_no_order(stage):
     stranger, viewer, before = stage.connect(), stage.connect("risk"), len(stage.tresso.orders())
     trading = [("create_order", *ORDER), ("create_bulk", ORDER), ("cancel_order", ["btcusd", 1]), ("cancel_all",)]
-    for request in [*trading, ("get_limits", "desk1"), ("subscribe", "private", ["orders"])]:
+    private = [(method, "private", ["orders"]) for method in ("subscribe", "unsubscribe")]
+    for request in [*trading, ("get_limits", "desk1"), *private]:
         assert stranger.refusal(*request).startswith("unauthorized")
     for request in trading:
         assert viewer.refusal(*request).startswith("forbidden")
@@ -118,6 +120,17 @@ def test_a_slow_reader_is_dropped_and_no_one_else(stage, bot, caplog, monkeypatc
         assert bot.call("ping") == []
     assert farewell(slow) == (1008, "too slow: over 100000 bytes were waiting to be read")
     assert bot.rest()
+
+
+def test_an_order_that_the_engine_never_got_is_not_pending(stage, bot, monkeypatch):
+    def not_ready(command):
+        raise NotReady("the engine is not ready: it is the standby")
+
+    text = "the engine is not ready: it is the standby. Nothing was done"
+    with monkeypatch.context() as patch:
+        patch.setattr(stage.engine.service, "submit", not_ready)
+        assert bot.refusal("create_order", *ORDER) == text
+        assert [result[-3:] for result in bot.call("create_bulk", ORDER, ORDER)] == [["rejected", text, ""]] * 2
 
 
 def test_a_fault_and_a_stop_are_never_silent(tmp_path, monkeypatch):
