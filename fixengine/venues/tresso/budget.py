@@ -60,6 +60,11 @@ class ErrorBudget:
         """How long until the next call may test a ban."""
         return max(0.0, self._quiet_until - self._monotonic())
 
+    @property
+    def seconds_per_error(self) -> float:
+        """How long one error takes to earn back."""
+        return 60 / self._size
+
     def allows(self, need: Need) -> bool:
         return not self.quiet_seconds and (need.value is None or self._refill() - 1 >= need.value * self._size)
 

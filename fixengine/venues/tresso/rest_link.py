@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import time
 from collections import OrderedDict, deque
 from collections.abc import Callable
 from contextlib import suppress
@@ -28,6 +29,14 @@ REQUESTS_IN_FLIGHT = 12
 _TICK_SECONDS = 0.1
 _DOUBT_SECONDS = 1.0
 _CANCEL_RETRY_SECONDS = 0.25
+# These say nothing of how the next order's cancel will fare.
+_ABOUT_ONE_ORDER = (
+    ErrorCode.NO_SUCH_ORDER_ID,
+    ErrorCode.NO_SUCH_ORDER,
+    ErrorCode.NOT_CANCELABLE,
+    ErrorCode.ALREADY_CANCELING,
+    ErrorCode.STILL_PENDING,
+)
 
 log = logging.getLogger(__name__)
 
@@ -42,6 +51,8 @@ class RestLink:
         self._places: deque[tuple[Ticket, Callable[[], bool]]] = deque()
         self._cancels: OrderedDict[int, bool] = OrderedDict()  # by placement: whether it was looked up first
         self._places_in_flight = self._cancels_in_flight = 0
+        # These two apply only while errors are mounting.
+        self._cancels_at_once, self._cancels_resume_at = REQUESTS_IN_FLIGHT, 0.0
         self._looking_up = asyncio.Lock()
         self._has_places, self._has_cancels, self._doubted = asyncio.Event(), asyncio.Event(), asyncio.Event()
         self._request_ended = asyncio.Event()
@@ -109,11 +120,14 @@ class RestLink:
             self._context.report(NotSent(self._venue, ticket.id, fault or "it could not be sent in time"))
 
     async def _follow_stream(self) -> None:
-        backoff = Backoff()
+        backoff, key_is_proved = Backoff(), False
         while True:
             try:
-                # A stream may open for a key that the venue then refuses, so prove the key first.
-                await self._client.query_account_info()
+                # A stream may open for a key that the venue then refuses, so prove the key first. But a spent budget
+                # must not keep the stream shut: cancels are held until it opens.
+                if not key_is_proved or self._client.budget.allows(Need.READ):
+                    await self._client.query_account_info()
+                    key_is_proved = True
                 async with self._client.stream_detail(on_bad=self._bad_frame) as pushes:
                     self._stream_fault = ""
                     self._announce()
@@ -125,6 +139,7 @@ class RestLink:
                 self._stream_fault = str(error)
                 self._announce()
                 if isinstance(error, Refused):
+                    key_is_proved = False
                     self._watch.refresh_soon()
                 await asyncio.sleep(max(backoff.failed(error), self._client.budget.quiet_seconds))
 
@@ -184,7 +199,7 @@ class RestLink:
         while True:
             if not self._cancels:
                 await wait_for(self._has_cancels)
-            elif self._client.budget.quiet_seconds:
+            elif self._client.budget.quiet_seconds or self._cancels_are_slowed():
                 await asyncio.sleep(_CANCEL_RETRY_SECONDS)
             elif self._next_cancel_is_doubtful():
                 await self._look_up_cancels()
@@ -199,6 +214,18 @@ class RestLink:
                 if not heard:
                     self._cancels[placement_id] = looked_up
                     await asyncio.sleep(_CANCEL_RETRY_SECONDS)
+
+    def _cancels_are_slowed(self) -> bool:
+        """No budget refuses a cancel, but a queue of them sent into a failing venue would earn a ban."""
+        is_early = time.monotonic() < self._cancels_resume_at
+        is_full = self._cancels_in_flight >= self._cancels_at_once
+        return (is_early or is_full) and not self._client.budget.allows(Need.PROBE)
+
+    def _slow_cancels_after(self, error: TressoError) -> None:
+        if error.http_status is not None and error.code not in _ABOUT_ONE_ORDER:
+            # At half the pace that errors are earned back, so that reads and orders get their turn.
+            self._cancels_resume_at = time.monotonic() + 2 * self._client.budget.seconds_per_error
+            self._cancels_at_once = 1
 
     def _next_cancel_is_doubtful(self) -> bool:
         return not next(iter(self._cancels.values()), True) and not self._client.budget.allows(Need.PROBE)
@@ -224,12 +251,16 @@ class RestLink:
         except (NotWritten, Banned):
             return False
         except Refused as error:
+            self._slow_cancels_after(error)
             if error.http_status == HTTPStatus.TOO_MANY_REQUESTS:
                 return False
             self._context.report(CancelRefused(self._venue, placement_id, cancel_refusal(error), str(error)))
             self._refused(error)
         except OutcomeUnknown as error:
+            self._slow_cancels_after(error)
             self._unanswered(f"the cancel of {order_id}", error)
+        else:
+            self._cancels_at_once += 1
         return True
 
     def _refused(self, error: Refused) -> None:

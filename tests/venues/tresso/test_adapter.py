@@ -1,6 +1,7 @@
 """The REST transport against a scripted venue: odd replies, and exact timing."""
 
 import asyncio
+import time
 from decimal import Decimal
 
 import pytest
@@ -16,11 +17,13 @@ from fixengine.core.reports import (
     Snapshot,
     VenueDoubted,
     VenueDown,
+    VenueRestricted,
     VenueUp,
 )
 from fixengine.core.rules import Listing
 from fixengine.core.states import Word
-from fixengine.venues.tresso import connections
+from fixengine.venues.tresso import account_watch, connections, rest_link
+from fixengine.venues.tresso.budget import ErrorBudget
 from fixengine.venues.tresso.rest_link import REQUESTS_IN_FLIGHT
 from tests.venues.tresso.running_adapter import FIRST_ID, Recorder, running, ticket, venue_id
 from tests.venues.tresso.scripted_venue import HANG_UP, Http, error, order, push, until
@@ -104,6 +107,37 @@ async def test_cancels_that_are_too_late_are_weeded_out_before_they_earn_a_ban(v
     assert len({report.placement_id for report in engine.all(OrderReport | CancelRefused)}) == 600
 
 
+@pytest.mark.parametrize("reply", [Http(429), Http(502), error(0x02005A)], ids=["throttle", "outage", "restricted"])
+async def test_cancels_that_all_fail_are_slowed_before_they_earn_a_ban(venue, monkeypatch, reply):
+    monkeypatch.setattr(ErrorBudget, "seconds_per_error", 0.02)
+    monkeypatch.setattr(rest_link, "_CANCEL_RETRY_SECONDS", 0.005)
+    usual, failed_at = venue.answers["order.cancelOrder"], []
+    burst = 21 + REQUESTS_IN_FLIGHT  # half of the budget, and what is in flight by then
+
+    def cancel(call):
+        if len(failed_at) == burst + 3:
+            return usual(call)
+        failed_at.append(time.monotonic())
+        return reply
+
+    venue.answers["order.cancelOrder"], venue.answers["order.listOrderInfo"] = cancel, []
+    async with running(rest_url=venue.rest_url) as engine:
+        engine.send(*(Cancel(ticket(n)) for n in range(60)))
+        await engine.adapter.log_out()
+    assert failed_at[-1] - failed_at[-2] >= 0.04 and failed_at[-2] - failed_at[-3] >= 0.04
+    assert len(engine.all(OrderReport, word=Word.CANCELED)) == 60 - len(failed_at) * (reply.status != 429)
+
+
+async def test_stream_opens_again_though_the_budget_is_spent(venue):
+    venue.answers["order.cancelOrder"], venue.answers["order.listOrderInfo"] = error(0x05007A), []
+    async with running(rest_url=venue.rest_url, errors_per_minute=10) as engine:
+        engine.send(*(Cancel(ticket(n)) for n in range(6)))
+        await engine.wait(CancelRefused, 6)
+        venue.streams[0].cut()
+        await engine.wait(VenueUp, 2)
+        assert len(engine.all(VenueDown)) == 1
+
+
 async def test_bad_pushes_are_counted_and_doubted_and_the_stream_lives_on(venue, engine):
     bad = ["{", b"\xff", '{"event": "new"}', push(venue_id(), quantity="NaN"), push(venue_id(), note="x" * 70_000)]
     venue.streams[0].send(*bad, "", "RESULT:" + push(venue_id(), news="ignored"))
@@ -166,6 +200,21 @@ async def test_unlisted_symbol_is_halted_and_a_balance_that_vanishes_is_zero(ven
     venue.answers["asset.listBalance"] = venue.answers["utils.listSymbol"] = []
     await engine.wait(AccountBalance, asset="BTC", total=0)
     await engine.wait(Listing, symbol="BTCUSD", halted=True)
+
+
+async def test_announced_halt_is_read_when_it_is_due(venue, monkeypatch):
+    monkeypatch.setattr(account_watch, "_MIN_GAP_SECONDS", 0.01)
+    halted = {"symbol": "BTCUSD", "status": "HALT"}
+    warned = {**halted, "status": "TRADING", "nextStatus": "HALT", "nextStatusAt": int(time.time() * 1000) + 200}
+    venue.answers["utils.listSymbol"] = lambda _: [halted]
+    in_turn(venue, "utils.listSymbol", [warned])
+    async with running(rest_url=venue.rest_url, refresh_interval_seconds=3600) as engine:
+        await engine.wait(Listing, halted=True)
+
+
+async def test_account_that_refuses_to_give_its_status_is_suspended(venue, engine):
+    venue.answers["account.queryAccountInfo"] = error(0x02005A)
+    await engine.wait(VenueRestricted, text="the Tresso account is SUSPENDED")
 
 
 @pytest.mark.parametrize(

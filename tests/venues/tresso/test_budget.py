@@ -28,6 +28,16 @@ def test_no_minute_holds_more_errors_than_the_limit():
     assert 75 <= max(sum(start <= at < start + 60 for at in made) for start in made) <= 80
 
 
+def test_one_error_is_earned_back_in_seconds_per_error():
+    budget = ErrorBudget(80, monotonic=(clock := Clock()))
+    for _ in range(40):
+        budget.count_error()
+    clock.now = 0.99 * budget.seconds_per_error
+    assert not budget.allows(Need.READ)
+    clock.now = 1.01 * budget.seconds_per_error
+    assert budget.allows(Need.READ)
+
+
 def test_doubtful_questions_stop_first_then_orders_then_reads_and_cancels_never():
     budget, stopped = ErrorBudget(80, monotonic=Clock()), []
     for _ in range(200):
