@@ -96,7 +96,7 @@ class FixFront(Listener):
 
     def admit(self, session: Session, logon: Message) -> str | None:
         settings = self._broker.settings
-        signed = (settings.logon_digest_text or settings.secret_key_id).encode()
+        signed = (settings.secret_key_id if settings.logon_digest_text is None else settings.logon_digest_text).encode()
         try:
             if (
                 verify_token(logon[tags.RAW_DATA], signed, settings, self._exchange.now_seconds())

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import re
 import ssl
 import time
 from collections import deque
@@ -37,6 +38,7 @@ _TICK_SECONDS = 0.25
 _FIRST_RETRY_SECONDS = 0.25
 _FIRST_RETRY_AFTER_REFUSAL_SECONDS = 1
 _LAST_RETRY_AFTER_REFUSAL_SECONDS = 60  # Tresso bans an address that errs too often
+_SESSION_IN_USE = re.compile(r"already[ _](?:logged|connected|active|in[ _]use)", re.IGNORECASE)
 
 
 class FixLink:
@@ -230,8 +232,8 @@ class FixLink:
         if self._session.logged_on:
             return "", False
         problem = f"the logon was refused ({self._ended_because})"
-        if "already" in self._ended_because:
-            # After a takeover the old engine may still hold the session, which is no reason to wait longer each time.
+        if _SESSION_IN_USE.search(self._ended_because):
+            # The old engine's session outlives a takeover. That is no error of ours, so the long back-off is not due.
             return f"{problem}; another engine may still hold the session", False
         hint = "check secret_key, secret_key_id, account_id, the CompIDs and this machine's clock"
         return f"{problem}; {hint}", "logged us out" in self._ended_because

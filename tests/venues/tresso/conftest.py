@@ -3,6 +3,7 @@ import ssl
 import pytest
 import trustme
 
+from tests.venues.tresso.running_adapter import fix_settings, simulated
 from tests.venues.tresso.scripted_venue import ScriptedVenue
 
 
@@ -10,6 +11,17 @@ from tests.venues.tresso.scripted_venue import ScriptedVenue
 async def venue():
     async with ScriptedVenue() as scripted:
         yield scripted
+
+
+@pytest.fixture
+async def tresso():
+    async with simulated() as simulator:
+        yield simulator
+
+
+@pytest.fixture
+def by_fix(tresso, tmp_path):
+    return fix_settings(tresso, tmp_path)
 
 
 @pytest.fixture

@@ -4,6 +4,7 @@ import asyncio
 from contextlib import asynccontextmanager, suppress
 from decimal import Decimal
 
+from fixengine import sim
 from fixengine.core.instructions import Ticket
 from fixengine.core.orders import Side
 from fixengine.core.reports import VenueUp
@@ -25,6 +26,17 @@ def venue_id(number=0):
 def settings(**values):
     account = {"account_id": ACCOUNT, "secret_key_id": KEY_ID, "secret_key": KEY}
     return venue_type.settings(**{"type": "tresso", "transport": "rest", **account, **values})
+
+
+def simulated(**values):
+    return sim.TressoSimulator(sim.TressoSettings(secret_key=KEY, **values))
+
+
+def fix_settings(simulator, folder):
+    lines = ["[session]", "BeginString=FIX.4.2", f"SenderCompID={ACCOUNT}", "TargetCompID=broker"]
+    lines += ["SocketConnectHost=127.0.0.1", f"SocketConnectPort={simulator.fix_port}"]
+    (folder / "tresso.cfg").write_text("\n".join(lines))
+    return {"transport": "fix", "fix_settings": folder / "tresso.cfg"}
 
 
 class Recorder:

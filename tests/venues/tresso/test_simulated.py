@@ -2,12 +2,11 @@
 
 import asyncio
 import time
-from contextlib import asynccontextmanager
 from decimal import Decimal
 
 import pytest
+from msgspec.structs import asdict
 
-from fixengine import sim
 from fixengine.core.instructions import Cancel, Place, Query, Survey
 from fixengine.core.market import AccountBalance, Book
 from fixengine.core.reports import (
@@ -26,36 +25,16 @@ from fixengine.core.states import Word
 from fixengine.venues.tresso import book_feed, inquiries
 from fixengine.venues.tresso import client as client_module
 from fixengine.venues.tresso.client import Credentials, ErrorCode, Refused, TressoClient
-from tests.venues.tresso.running_adapter import FIRST_ID, Recorder, running, ticket, venue_id
+from tests.venues.tresso.running_adapter import FIRST_ID, Recorder, running, simulated, ticket, venue_id
 from tests.venues.tresso.scripted_venue import ACCOUNT, KEY, KEY_ID, until
 
 QUICK = {"refresh_interval_seconds": 0.05, "ban_backoff_seconds": 0.05}
-
-
-@asynccontextmanager
-async def simulated(**values):
-    async with sim.TressoSimulator(sim.TressoSettings(secret_key=KEY, **values)) as simulator:
-        yield simulator
-
-
-@pytest.fixture
-async def tresso():
-    async with simulated() as simulator:
-        yield simulator
 
 
 @pytest.fixture
 async def engine(tresso):
     async with running(rest_url=tresso.rest_url, **QUICK) as recorder:
         yield recorder
-
-
-@pytest.fixture
-def by_fix(tresso, tmp_path):
-    lines = ["[session]", "BeginString=FIX.4.2", f"SenderCompID={ACCOUNT}", "TargetCompID=broker"]
-    lines += ["SocketConnectHost=127.0.0.1", f"SocketConnectPort={tresso.fix_port}"]
-    (tmp_path / "tresso.cfg").write_text("\n".join(lines))
-    return {"transport": "fix", "fix_settings": tmp_path / "tresso.cfg"}
 
 
 def connect(tresso, **options):
@@ -92,6 +71,15 @@ async def test_client_makes_every_call_over_tls(private_tls, over):
         with pytest.raises(Refused) as caught:
             await client.cancel_order(id_)
         assert caught.value.code == ErrorCode.NOT_CANCELABLE
+
+
+async def test_client_reads_every_field(tresso):
+    async with connect(tresso) as client, client.stream_detail() as updates:
+        await client.insert_order(client.new_order_id(), "BTCUSD", "BUY", Decimal(1), Decimal(60000))
+        rows = [[await anext(updates) for _ in range(3)][-1], await client.query_account_info()]
+        rows += [*await client.list_symbols(), *await client.list_currencies(), *await client.list_balances()]
+    unset = {name for row in rows for name, value in asdict(row).items() if value is None}
+    assert unset == {"cancelled_updated_at", "next_status", "next_status_at"}
 
 
 async def test_client_pages_completed_orders(monkeypatch):
@@ -243,6 +231,14 @@ async def test_check_finds_nothing_wrong_and_places_nothing(tresso, by_fix):
         assert all(finding.ok for finding in findings), findings
         assert any(link in finding.text for finding in findings)
     assert not tresso.orders() and not tresso.rest_error_count()
+
+
+async def test_check_says_what_is_wrong_with_fix_and_the_books(tresso, by_fix, monkeypatch):
+    monkeypatch.setattr(book_feed, "CHECK_SECONDS", 0.05)
+    engine = Recorder(("LTCUSD",), market_data_url=tresso.market_data_url, logon_method="other", **by_fix)
+    logon, websocket, rest = findings = await engine.adapter.check()
+    assert not any(finding.ok for finding in findings)
+    assert "new_gbbo_order" in logon.text and "no book of LTCUSD" in websocket.text and "unknown symbol" in rest.text
 
 
 async def test_check_says_what_is_wrong(tresso):

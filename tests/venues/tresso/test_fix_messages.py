@@ -1,0 +1,69 @@
+"""The FIX tables of docs/venues.md, row by row. tests/desks has the conversations."""
+
+from decimal import Decimal
+
+import pytest
+
+from fixengine.core.reports import NoSuchOrder, Refusal, Trade
+from fixengine.core.states import Word
+from fixengine.venues.tresso.fix_messages import Messages
+from fixengine.venues.tresso.ids import OrderIds
+from tests.venues.tresso.running_adapter import FIRST_ID, ticket, venue_id
+from tests.venues.tresso.scripted_venue import ACCOUNT
+
+MESSAGES = Messages("tresso", ACCOUNT, OrderIds(ACCOUNT))
+
+
+def fields(words):
+    return dict(field.split("=") for field in f"11={venue_id()}|{words}".split("|"))
+
+
+def report(words):
+    return MESSAGES.execution_report(fields(words))
+
+
+def test_requests_have_the_specifications_tags_and_no_others():
+    about, small = f"1={ACCOUNT}|54=1|55=BTCUSD", ticket(quantity="1E-8", price="1.0E+2")
+    assert MESSAGES.new_order_single(small, "T") == fields(f"35=D|{about}|21=1|38=0.00000001|40=2|44=100|60=T")
+    assert MESSAGES.order_cancel_request(small, "T") == fields(f"35=F|{about}|41={venue_id()}|60=T")
+    assert MESSAGES.order_status_request(small) == fields(f"35=H|{about}")
+
+
+def test_statuses():
+    words = dict.fromkeys("0135679BDE", Word.OPEN)
+    words |= {"A": Word.PENDING, "2": Word.FILLED, "4": Word.CANCELED, "C": Word.CANCELED, "8": Word.REJECTED}
+    assert {status: report(f"39={status}").word for status in words} == words
+    assert [status for status in words if report(f"39={status}").cancel_pending] == ["6"]
+    assert report("20=3|39=8|103=5") == NoSuchOrder("tresso", FIRST_ID)
+
+
+def test_order_is_found_by_11_then_41_then_37():
+    later = f"39=0|41={venue_id(1)}|37={venue_id(2)}"
+    found = [report(later + gone).placement_id for gone in ("", "|11=X", "|11=X|41=", "|11=X|41=|37=V")]
+    assert found == [FIRST_ID, FIRST_ID + 1, FIRST_ID + 2, None]
+
+
+def test_exec_types_of_fix_44():
+    traded, trade = "39=1|17=E|19=OLD|32=2|31=99|14=2|6=99", Trade("E", Decimal(2), Decimal(99))
+    fill, correction, bust, status = (report(f"150={exec_type}|{traded}") for exec_type in "FGHI")
+    assert (fill.trade, fill.is_answer, status.trade, status.is_answer) == (trade, False, None, True)
+    assert (correction.trade_id, correction.corrected, correction.report.trade) == ("OLD", trade, None)
+    assert (bust.trade_id, bust.corrected, bust.report.trade) == ("OLD", None, None)
+
+
+@pytest.mark.parametrize("oddity", ["39=Z", "14=-1", "14=NaN", "6=1e99", "32=x"])
+def test_field_that_cannot_be_read_is_named(oddity):
+    tag, text = oddity.split("=")
+    assert report(f"150=1|39=1|17=E|32=1|31=9|14=1|6=9|{oddity}").anomaly.endswith(f": {tag}={text!r}")
+
+
+@pytest.mark.parametrize(
+    ("refusal", "cases"),
+    [
+        (Refusal.FINAL, ["39=0|102=2", "39=1"]),
+        (Refusal.NOT_YET, ["39=0|102=3", "39=A", "39=6"]),
+        (Refusal.UNSURE, ["39=2|102=0", "39=8|102=1", "39=0|102=1", "102=2"]),
+    ],
+)
+def test_cancel_rejects(refusal, cases):
+    assert {MESSAGES.order_cancel_reject(fields(words)).refusal for words in cases} == {refusal}
