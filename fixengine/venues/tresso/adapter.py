@@ -13,6 +13,7 @@ from fixengine.core.rules import Capabilities
 from fixengine.venues.interface import Adapter, Finding, VenueContext
 from fixengine.venues.tresso.ids import OrderIds
 from fixengine.venues.tresso.settings import Transport, TressoSettings
+from fixengine.venues.tresso.signing import credentials_of
 
 if TYPE_CHECKING:
     from fixengine.venues.tresso.book_feed import BookFeed
@@ -33,7 +34,7 @@ class _Rest:
         ask_by_fix: Callable[[Ticket], None],
     ) -> None:
         from fixengine.venues.tresso.account_watch import AccountWatch
-        from fixengine.venues.tresso.client import PAGE_SIZE, Credentials, ErrorBudget, TressoClient
+        from fixengine.venues.tresso.client import PAGE_SIZE, ErrorBudget, TressoClient
         from fixengine.venues.tresso.inquiries import Inquiries
         from fixengine.venues.tresso.rest_link import RestLink
 
@@ -41,7 +42,7 @@ class _Rest:
         self.capabilities = Capabilities(query_size=PAGE_SIZE, surveys=True)
         self.client = TressoClient(
             url,
-            Credentials.of(settings),
+            credentials_of(settings),
             ca_file=settings.ca_file,
             timeout_seconds=settings.reply_timeout_seconds,
             budget=ErrorBudget(

@@ -63,6 +63,7 @@ __all__ = [
     "ErrorCode",
     "NotWritten",
     "OrderInfo",
+    "OrderSide",
     "OrderStatus",
     "OutcomeUnknown",
     "Refused",

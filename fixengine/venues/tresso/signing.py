@@ -16,9 +16,9 @@ class Credentials:
     secret_key_id: str
     secret_key: str = field(repr=False)
 
-    @staticmethod
-    def of(settings: TressoSettings) -> "Credentials":
-        return Credentials(settings.account_id, settings.secret_key_id, settings.secret_key.get_secret_value())
+
+def credentials_of(settings: TressoSettings) -> Credentials:
+    return Credentials(settings.account_id, settings.secret_key_id, settings.secret_key.get_secret_value())
 
 
 def sign(credentials: Credentials, method: str, body: bytes, now_seconds: float) -> str:
@@ -36,4 +36,4 @@ def sign(credentials: Credentials, method: str, body: bytes, now_seconds: float)
 def logon_token(settings: TressoSettings, now_seconds: float) -> str:
     """What RawData(96) carries in a Logon."""
     text = settings.secret_key_id if settings.logon_digest_text is None else settings.logon_digest_text
-    return sign(Credentials.of(settings), settings.logon_method, text.encode(), now_seconds)
+    return sign(credentials_of(settings), settings.logon_method, text.encode(), now_seconds)
