@@ -9,7 +9,7 @@ from typing import Self
 
 from fixengine.sim.account import Balance
 from fixengine.sim.amounts import Amount, plain, read_positive
-from fixengine.sim.book import Side
+from fixengine.sim.book import OPPOSITE, Side
 from fixengine.sim.exchange import Exchange
 from fixengine.sim.faults import Faults, Kind, Mishap, Refusal
 from fixengine.sim.listener import Listener
@@ -18,6 +18,12 @@ from fixengine.sim.orders import Fill, Order
 from fixengine.sim.settings import MakerSettings, VenueSettings
 
 Levels = list[tuple[Decimal, Decimal]]
+
+
+def _checked_side(side: Side) -> Side:
+    if side not in OPPOSITE:
+        raise ValueError(f"unknown side {side!r}: use buy or sell")
+    return side
 
 
 class Simulator(ABC):
@@ -103,7 +109,7 @@ class Simulator(ABC):
     def place_foreign(self, symbol: str, side: Side, quantity: Amount, price: Amount) -> Order:
         """Place an order on the account, as someone might on the venue's web site."""
         amounts = read_positive("quantity", quantity), read_positive("price", price)
-        order = Order("", "foreign", self._listed(symbol), side, *amounts)
+        order = Order("", "foreign", self._listed(symbol), _checked_side(side), *amounts)
         self._exchange.note(order)
         order.order_id = self._foreign_order_id(order)
         self._exchange.receive(order)
@@ -112,7 +118,7 @@ class Simulator(ABC):
 
     def trade(self, symbol: str, side: Side, quantity: Amount) -> None:
         """A stranger sends a market order, which fills whoever is first in the book."""
-        self._exchange.trade(self._listed(symbol), side, read_positive("quantity", quantity))
+        self._exchange.trade(self._listed(symbol), _checked_side(side), read_positive("quantity", quantity))
 
     def set_maker(self, symbol: str, settings: MakerSettings | None) -> None:
         """Requote, trading with the orders that the new prices cross. None takes the market maker away."""

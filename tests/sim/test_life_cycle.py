@@ -41,6 +41,10 @@ def test_controls_say_what_is_wrong(tresso):
         tresso.set_mid("BTCUSD", 0.1)
     with pytest.raises(ValueError, match="unknown kind 'fill'"):
         tresso.drop_replies("fill")
+    with pytest.raises(ValueError, match="unknown side 'BUY'"):
+        tresso.place_foreign("BTCUSD", "BUY", 1, 100)
+    with pytest.raises(ValueError, match="unknown side 'SELL'"):
+        tresso.trade("BTCUSD", "SELL", 1)
 
 
 def test_settings_do_not_print_their_secrets():
