@@ -84,6 +84,14 @@ def test_second_join_closes_the_first_whose_requests_are_then_ignored(moonbase, 
     assert moonbase.orders() == []
 
 
+def test_second_join_closes_the_first_even_if_it_is_refused(start_moonbase, dial):
+    client = dial(start_moonbase(max_joins=1))
+    client.join(ORDERS)
+    client.send(ORDERS, "phx_join", {})
+    assert client.receive()["event"] == "phx_close"
+    assert client.receive()["payload"]["type"] == "rate_limit_exceeded"
+
+
 def test_channels_end_and_the_socket_lives(moonbase, phoenix):
     for end, event in (
         (lambda: moonbase.end_channel(ORDERS), "phx_error"),

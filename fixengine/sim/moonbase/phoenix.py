@@ -179,8 +179,6 @@ class Endpoint(WebListener):
             channel.end("phx_error")  # An event with no handler crashes the channel.
 
     def _join(self, socket: Socket, frame: Frame, parameters: Parameters) -> Json:
-        if earlier := socket.channels.get(frame.topic):
-            earlier.end("phx_close")
         for opener in self.openers:
             if channel := opener(frame.topic, parameters):
                 channel.socket, channel.join = socket, frame
@@ -195,6 +193,9 @@ class Endpoint(WebListener):
         kind = _kind(frame)
 
         def answer() -> None:
+            # Phoenix ends the earlier join before the venue's code can refuse this one.
+            if frame.event == "phx_join" and (earlier := socket.channels.get(frame.topic)):
+                earlier.end("phx_close")
             updates = self._updates_behind_reply = []
             try:
                 if limits:

@@ -3,6 +3,7 @@
 import hashlib
 import hmac
 from collections.abc import Mapping
+from urllib.parse import quote_plus
 
 from fixengine.sim.settings import MoonbaseSettings
 
@@ -19,7 +20,7 @@ def signature_problem(query: Mapping[str, str], settings: MoonbaseSettings, now_
         return "unknown key"
     if not (timestamp.isascii() and timestamp.isdigit() and len(timestamp) < 20):
         return "the timestamp is not whole seconds"
-    text = "GET\n/users/verify\n" + _SIGNED_QUERY[settings.signing].format(key=key, timestamp=timestamp)
+    text = "GET\n/users/verify\n" + _SIGNED_QUERY[settings.signing].format(key=quote_plus(key), timestamp=timestamp)
     expected = hmac.new(secret.encode(), text.encode(), hashlib.sha256).hexdigest()
     if not hmac.compare_digest(expected.encode(), query.get("signature", "").encode()):
         return "bad signature"

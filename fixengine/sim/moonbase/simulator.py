@@ -25,7 +25,7 @@ class MoonbaseSimulator(Simulator):
         self._endpoint = Endpoint(settings, self._exchange, self._faults)
         self._trading = Trading(settings, self._exchange, self._endpoint)
         self._funds = Funds(self._exchange, self._endpoint)
-        self._market_data = MarketData(settings, self._exchange, self._endpoint)
+        MarketData(settings, self._exchange, self._endpoint)  # it registers itself with both
         self._listeners.append(self._endpoint)
 
     @property
