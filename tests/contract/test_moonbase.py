@@ -46,6 +46,29 @@ def test_a_lost_reply_with_two_candidates_is_a_break_and_neither_is_touched(stag
     assert (len(venue.open_orders()), venue.request_count("place"), venue.request_count("cancel")) == (2, 1, 0)
 
 
+def test_a_lost_order_is_found_though_the_venues_clock_is_behind(set_stage):
+    stage = set_stage({"moonbase": {"clock_skew_seconds": -45}})
+    stage.venue.drop_replies("place", cut=True)
+    stage.desk.send("35=D|11=X|55=BTCUSD|54=1|38=1|40=2|44=50005")
+    with stage.hurried():
+        stage.desk.expect("150=0|11=X", "32=1|31=50005|39=2")
+    stage.assert_settled(placed=1)
+
+
+def test_lost_cancels_are_sent_again_behind_one_that_lost_only_its_reply(stage, desk, venue):
+    stage.open(X)
+    stage.open(X.replace("11=X", "11=Z"))
+    venue.drop_replies("cancel")
+    desk.send(Y)
+    desk.expect("150=6", "150=4|41=X")
+    venue.drop_requests("cancel")
+    desk.send(Y.replace("11=Y", "11=W").replace("41=X", "41=Z"))
+    desk.expect("150=6")
+    with stage.hurried():
+        desk.expect("150=4|41=Z")
+    stage.assert_settled(placed=2)
+
+
 @pytest.mark.parametrize("event", ["phx_error", "phx_close"])
 def test_a_dead_channel_is_joined_again_and_what_it_missed_is_booked(stage, desk, venue, event):
     order = stage.open(X)

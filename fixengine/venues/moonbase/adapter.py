@@ -32,7 +32,7 @@ from fixengine.venues.moonbase.limits import RateLimits
 from fixengine.venues.moonbase.link import Options
 from fixengine.venues.moonbase.records import Order
 from fixengine.venues.moonbase.settings import MoonbaseSettings
-from fixengine.venues.moonbase.translation import order_report, snapshot
+from fixengine.venues.moonbase.translation import clock_lag, order_report, snapshot
 
 log = logging.getLogger(__name__)
 
@@ -49,15 +49,16 @@ class MoonbaseAdapter:
         self._down_text = ""
         self._early: list[Report] = []  # heard while other order topics were still being joined
         self._surveyed_at: dict[str, float] = {}
+        self._failing_cancels: set[int] = set()  # by placement
 
-        trading = self._new_client(settings.heartbeat_seconds)
+        trading = self._trading = self._new_client(settings.heartbeat_seconds)
         trading.on_bad_frame = self._bad_frame
         symbols = dict.fromkeys(context.symbols)
         self._orders = {symbol: trading.orders(symbol, limit=settings.snapshot_orders) for symbol in symbols}
         self._cancel_lines = {symbol: CancelLine() for symbol in symbols}
         for symbol, orders in self._orders.items():
             orders.on_update = partial(self._update, symbol)
-            orders.on_lost = self._lost
+            orders.on_lost = lambda error: self._review()  # its next join brings what was missed
         self._clients = [trading]
         if symbols and settings.chosen_feeds(len(symbols)):
             watching = self._new_client(min(settings.heartbeat_seconds, FEED_HEARTBEAT_SECONDS))
@@ -73,10 +74,14 @@ class MoonbaseAdapter:
             reply_timeout_seconds=settings.reply_timeout_seconds,
             reconnect_seconds=settings.reconnect_seconds,
             max_reconnect_seconds=settings.max_reconnect_seconds,
-            max_frame_bytes=settings.max_frame_bytes,
+            max_frame_bytes=settings.frame_limit_bytes,
         )
         key, secret = settings.key.get_secret_value(), settings.secret.get_secret_value()
         return MoonbaseClient(settings.url, key, secret, options, self._limits)
+
+    @property
+    def _lag(self) -> int:
+        return clock_lag(self._trading.clock_skew_seconds)
 
     async def run(self) -> None:
         if self._orders:
@@ -116,13 +121,16 @@ class MoonbaseAdapter:
     def _placed(self, ticket: Ticket, answer: Order | MoonbaseError) -> None:
         match answer:
             case Order():
-                self._report(order_report(self._name, answer, ticket.id))
+                self._report(order_report(self._name, answer, self._lag, ticket.id))
             case NotWritten():
                 self._context.report(NotSent(self._name, ticket.id, str(answer)))
             case Refused():
                 self._report(OrderReport(self._name, ticket.id, word=Word.REJECTED, text=str(answer)))
+            case ChannelDied() | LinkLost():
+                pass
             case _:
-                self._unclear("place", answer)
+                # The core asks in its own time. A snapshot taken now would be too early to settle it.
+                log.warning("%s: the outcome of placement %d is unknown: %s", self._name, ticket.id, answer)
 
     def _cancel(self, ticket: Ticket) -> None:
         order_id = ticket.venue_order_id or ""
@@ -137,20 +145,22 @@ class MoonbaseAdapter:
         self._cancel_lines[ticket.symbol].answered(turn)
         match answer:
             case Order():
-                self._report(order_report(self._name, answer, ticket.id))
+                self._failing_cancels.discard(ticket.id)
+                self._report(order_report(self._name, answer, self._lag, ticket.id))
             case NotWritten():
                 log.info("%s: the cancel of order %s was not sent: %s", self._name, ticket.venue_order_id, answer)
             case Refused():
                 # No error of Moonbase's says that the order is still open, so none is final.
                 refusal = Refusal.NOT_YET if answer.type in (RATE_LIMITED, UNMATCHED_TOPIC) else Refusal.UNSURE
                 self._report(CancelRefused(self._name, ticket.id, refusal, str(answer), ticket.venue_order_id))
-            case _:
-                self._unclear("cancel", answer)
-
-    def _unclear(self, event: str, error: MoonbaseError) -> None:
-        # The loss of a channel is reported once, not once for each request on it.
-        if not isinstance(error, ChannelDied | LinkLost):
-            self._doubt(f"the outcome of a {event} is unknown: {error}")
+            case ChannelDied() | LinkLost():
+                pass
+            case _ if ticket.id not in self._failing_cancels:
+                # The core repeats the cancel, and to doubt each repeat would spend every join.
+                self._failing_cancels.add(ticket.id)
+                text = f"the outcome of the cancel of order {ticket.venue_order_id} is unknown: {answer}"
+                log.warning("%s: %s", self._name, text)
+                self._doubt(text)
 
     def _survey(self, symbol: str, urgent: bool) -> None:
         settings, joins, symbols = self._settings, self._limits.joins, len(self._orders)
@@ -168,16 +178,11 @@ class MoonbaseAdapter:
     def _update(self, symbol: str, update: Update[Order]) -> None:
         if update.is_snapshot:
             self._surveyed_at[symbol] = time.monotonic()
-            self._report(snapshot(self._name, symbol, update, self._settings))
+            self._report(snapshot(self._name, symbol, update, self._lag, self._settings))
             self._review()
         else:
             for order in update.rows:
-                self._report(order_report(self._name, order))
-
-    def _lost(self, error: MoonbaseError) -> None:
-        self._review()
-        if self._is_up and isinstance(error, ChannelDied):
-            self._doubt(str(error))
+                self._report(order_report(self._name, order, self._lag))
 
     def _bad_frame(self, fault: BadFrame) -> None:
         self._context.bad_frame(str(fault))

@@ -69,6 +69,8 @@ class Channel(Generic[T]):
     `on_update` gets each snapshot and push in order. `on_lost` is told whenever the channel is lost or cannot
     be joined; if that was not its first join, pushes may have been missed until the next snapshot.
     `joins_to_keep` says how many of the hour's joins this channel must leave to others.
+
+    Beyond those, it offers `topic`, `is_joined`, `obstacle`, `snapshot` and `rejoin`. The rest is for the client.
     """
 
     def __init__(self, session: Session, topic: str, row: type[T], parameters: Callable[[], Payload] = dict) -> None:
@@ -236,7 +238,10 @@ class Channel(Generic[T]):
     def _end_join(self, error: MoonbaseError) -> None:
         self._join_ref = self._joined_at = self._rejoin_keeping = None
         self._changed.set()
-        self.on_lost(error)
+        try:
+            self.on_lost(error)
+        except Exception:
+            log.exception("`on_lost` of %s failed", self.topic)
         unknown = error if isinstance(error, OutcomeUnknown) else ChannelDied(str(error))
         in_flight, self._in_flight = self._in_flight, set()
         for request in in_flight:
@@ -281,14 +286,16 @@ class Channel(Generic[T]):
         in_time: Callable[[], bool] | None = None,
         *,
         metered: bool = True,
-    ) -> None:
+    ) -> _Request:
         """Write it now, or after a join that is under way if `in_time` still holds then.
 
         `on_answer` may get `ChannelDied`, and later the reply after all.
         """
         deadline = time.monotonic() + self._session.options.reply_timeout_seconds
         typed = partial(self._read_answer, event, shape, on_answer)
-        self._offer(_Request(event, payload, typed, in_time or (lambda: time.monotonic() < deadline), metered))
+        request = _Request(event, payload, typed, in_time or (lambda: time.monotonic() < deadline), metered)
+        self._offer(request)
+        return request
 
     async def _ask(self, event: str, payload: Payload, shape: type[R], *, metered: bool = True) -> R:
         result: asyncio.Future[R | MoonbaseError] = asyncio.get_running_loop().create_future()
@@ -298,12 +305,14 @@ class Channel(Generic[T]):
                 result.set_result(answer)
 
         # A caller that has given up leaves the future done, so its request is never written afterwards.
-        self._submit(event, payload, shape, on_answer, lambda: not result.done(), metered=metered)
+        request = self._submit(event, payload, shape, on_answer, lambda: not result.done(), metered=metered)
         timeout = self._session.options.reply_timeout_seconds
         try:
             async with asyncio.timeout(timeout):
                 answer = await result
         except TimeoutError:
+            if not request.written_at:
+                raise NotWritten(f"{self.topic} was not joined within {timeout:g} s") from None
             raise OutcomeUnknown(f"Moonbase did not answer `{event}` within {timeout:g} s") from None
         if isinstance(answer, MoonbaseError):
             raise answer

@@ -27,7 +27,7 @@ from fixengine.venues.moonbase.errors import (
     OutcomeUnknown,
     Refused,
 )
-from fixengine.venues.moonbase.frames import Frame, Payload, is_error, read_reply
+from fixengine.venues.moonbase.frames import Frame, Payload, Unreadable, is_error, read_reply
 from fixengine.venues.moonbase.limits import Backoff, RateLimits
 from fixengine.venues.moonbase.link import Link, Options
 from fixengine.venues.moonbase.records import (
@@ -77,6 +77,7 @@ __all__ = [
     "Signing",
     "Ticker",
     "Trade",
+    "Unreadable",
     "Update",
     "Withdrawal",
     "Withdrawals",
@@ -247,7 +248,10 @@ class MoonbaseClient:
 
     def _bad_frame(self, fault: BadFrame) -> None:
         self.bad_frames += 1
-        self.on_bad_frame(fault)
+        try:
+            self.on_bad_frame(fault)
+        except Exception:
+            log.exception("`on_bad_frame` failed")
 
 
 def _given(**parameters: object) -> Callable[[], Payload]:

@@ -9,9 +9,9 @@ from fixengine.core import market
 from fixengine.core.amounts import EXACT
 from fixengine.core.times import SECOND, from_datetime
 from fixengine.venues.interface import VenueContext
-from fixengine.venues.moonbase.client import BadFrame, Balance, Candle, Channel, Level, MoonbaseClient, Update
+from fixengine.venues.moonbase.client import BadFrame, Channel, MoonbaseClient, Update
 from fixengine.venues.moonbase.depth import Depth
-from fixengine.venues.moonbase.records import Ticker, Trade
+from fixengine.venues.moonbase.records import Balance, Candle, Level, Ticker, Trade
 from fixengine.venues.moonbase.settings import Feed, MoonbaseSettings
 
 T = TypeVar("T")

@@ -13,6 +13,9 @@ from fixengine.venues.moonbase.signing import Signing, check_url
 
 VENUE_PAGE_SIZE = 1_000
 
+_ORDER_BYTES = 1_024  # about twice what one takes
+_USUAL_FRAME_LIMIT_BYTES = 8 * 1024 * 1024
+
 
 class Feed(StrEnum):
     """In the order in which they get joins."""
@@ -42,13 +45,24 @@ class MoonbaseSettings(VenueSettings):
     reply_timeout_seconds: float = Field(10, ge=0.01, le=30)
     reconnect_seconds: float = Field(0.5, ge=0.01, le=3_600)
     max_reconnect_seconds: float = Field(30, ge=0.01, le=3_600)
-    max_frame_bytes: int = Field(8 * 1024 * 1024, ge=1_024, le=128 * 1024 * 1024)
+    max_frame_bytes: int | None = Field(None, ge=1_024, le=128 * 1024 * 1024)
 
     @model_validator(mode="after")
     def _ca_file_needs_tls(self) -> Self:
         if self.ca_file is not None and not self.url.lower().startswith("wss:"):
             raise ValueError("ca_file is set, but url does not start with wss://")
         return self
+
+    @model_validator(mode="after")
+    def _a_snapshot_fits_in_a_frame(self) -> Self:
+        # Or once the account had that many orders no join would succeed, and none could be cancelled.
+        if self.frame_limit_bytes < (needed := self.snapshot_orders * _ORDER_BYTES):
+            raise ValueError(f"snapshot_orders {self.snapshot_orders} needs max_frame_bytes of {needed} or more")
+        return self
+
+    @property
+    def frame_limit_bytes(self) -> int:
+        return self.max_frame_bytes or max(_USUAL_FRAME_LIMIT_BYTES, self.snapshot_orders * _ORDER_BYTES)
 
     @property
     def routine_joins(self) -> int:

@@ -88,6 +88,12 @@ async def test_a_request_that_its_caller_gave_up_is_never_written(venue):
     assert not venue.seen("place")
 
 
+async def test_a_request_that_timed_out_before_it_could_be_written_says_so(venue):
+    orders = client_of(venue, reply_timeout_seconds=0.01).orders(SYMBOL)
+    with pytest.raises(NotWritten, match="was not joined within"):
+        await orders.place(Decimal(1))
+
+
 async def test_a_rate_limited_join_is_tried_again_when_the_venue_says(venue):
     venue.unanswered.add(ORDERS)
     async with client_of(venue) as client:
@@ -112,6 +118,38 @@ async def test_a_listener_that_raises_does_not_cost_the_link(venue, caplog):
         await until(lambda: client.bad_frames)
         assert orders.is_joined
     assert "ZeroDivisionError" in caplog.text
+
+
+async def test_listeners_that_raise_do_not_stop_the_reconnect(venue, caplog):
+    async with client_of(venue) as client:
+        orders = client.orders(SYMBOL)
+        orders.on_lost = client.on_bad_frame = lambda error: 1 / 0
+        join = await venue.join()
+        join.send("{")
+        await until(lambda: client.bad_frames)
+        join.socket.transport.abort()
+        await venue.join(number=2)
+    assert caplog.text.count("ZeroDivisionError") >= 2
+
+
+async def test_each_join_carries_its_parameters(venue):
+    async with client_of(venue) as client:
+        client.tickers([SYMBOL])
+        client.order_book(SYMBOL, limit=5)
+        client.orders(SYMBOL, status="open", limit=6)
+        client.deposits(asset="BTC", limit=7)
+        client.withdrawals(asset="ETH", limit=8)
+        await client.candles(SYMBOL, resolution_seconds=300, history_seconds=900).snapshot()
+    joins = {join.topic: join.payload for join in venue.seen("phx_join")}
+    candles = joins.pop(f"/candles/{SYMBOL}")
+    assert (candles["to"] - candles["from"], candles["resolution"]) == (900, 300)
+    assert joins == {
+        "/tickers": {"symbols": [SYMBOL]},
+        f"/orderbooks/{SYMBOL}": {"limit": 5},
+        ORDERS: {"status": "open", "limit": 6},
+        "/deposits/": {"asset": "BTC", "limit": 7},
+        "/withdrawals/": {"asset": "ETH", "limit": 8},
+    }
 
 
 async def test_a_topic_is_opened_once(venue):

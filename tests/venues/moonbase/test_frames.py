@@ -118,7 +118,7 @@ def test_damaged_bytes_are_read_or_are_a_bad_frame(damage, at):
     whole = json.dumps({"ref": "1", "event": "phx_reply", "payload": {"status": "ok", "response": order()}}).encode()
     with suppress(BadFrame):
         response = read_reply(read_frame(whole[:at] + damage + whole[at + len(damage) :], 1_000), str)
-        assert order_report("moon", read(Order, response)).quantity > 0
+        assert order_report("moon", read(Order, response), 0).quantity > 0
 
 
 @quick
@@ -135,7 +135,7 @@ def test_any_error_reply_becomes_a_printable_error(response, details):
 def test_an_order_with_any_value_in_a_field_is_bad_or_translates(field, value):
     good, bad = read_rows(Order, [Raw(json.dumps(order(**{field: value})))])
     assert len(good) + len(bad) == 1
-    for report in (order_report("moon", row) for row in good):
+    for report in (order_report("moon", row, 0) for row in good):
         amounts = report.filled, report.notional, report.fees, report.quantity, report.price
         assert all(amount is None or (records.is_sane(amount) and amount >= 0) for amount in amounts)
 

@@ -92,6 +92,11 @@ def test_a_ca_file_without_tls_is_refused():
         settings(ca_file=__file__)
 
 
+def test_a_frame_limit_that_a_snapshot_would_outgrow_is_refused():
+    with pytest.raises(ValidationError, match="snapshot_orders 1000 needs max_frame_bytes of 1024000"):
+        settings(max_frame_bytes=100_000)
+
+
 def test_reading_the_settings_does_not_import_websockets():
     code = "import sys, fixengine.venues.moonbase; sys.exit('websockets' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0

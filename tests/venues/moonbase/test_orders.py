@@ -73,10 +73,8 @@ async def test_a_definite_error_rejects_the_order(venue, rig, error):
 @pytest.mark.parametrize(
     "mishap",
     [
-        lambda place: place.refuse("internal_server_error"),
         lambda place: place.reply({"id": 7}),
         lambda place: place.reply(order(), status="perhaps"),
-        lambda place: place.end_channel(),
         lambda place: place.socket.transport.abort(),
         lambda place: place.send({"status": "error", "type": "rate_limit_exceeded", "details": {"retry_after": 9}}),
     ],
@@ -87,6 +85,30 @@ async def test_an_unclear_outcome_says_nothing_about_the_order(venue, rig, misha
     await rig.nth(VenueDoubted | VenueDown)
     assert not rig.all(OrderReport | NotSent)
     assert len(venue.seen("place")) == 1
+
+
+async def test_an_unfamiliar_error_to_a_place_is_logged_and_spends_no_join(venue, rig, caplog):
+    rig.place()
+    (await venue.nth("place")).refuse("internal_server_error")
+    await round_trip(venue, rig)
+    assert rig.kinds() == ["CancelRefused"] * 2
+    assert "internal_server_error" in caplog.text
+
+
+async def test_a_cancel_that_keeps_failing_is_doubted_once(venue, rig):
+    for number in (1, 2, 3):
+        rig.cancel("7")
+        (await venue.nth("cancel", number)).refuse("internal_server_error")
+    (await venue.join()).push(order())
+    await rig.nth(OrderReport)
+    assert rig.kinds() == ["VenueDoubted", "OrderReport"]
+
+
+async def test_a_dead_channel_is_read_again_and_casts_no_doubt_on_the_others(venue, rig):
+    rig.place()
+    (await venue.nth("place")).end_channel()
+    await rig.nth(Snapshot)
+    assert (rig.kinds(), len(venue.seen("place"))) == (["Snapshot"], 1)
 
 
 async def test_a_reply_is_reported_however_late_and_only_once(venue, monkeypatch):
@@ -213,7 +235,7 @@ async def test_a_channel_that_died_silently_is_rejoined(venue, rig):
     rig.place()
     (await venue.nth("place")).reply({"reason": "unmatched topic"}, "error")
     await rig.nth(Snapshot)
-    assert rig.kinds() == ["OrderReport", "VenueDoubted", "Snapshot"]
+    assert rig.kinds() == ["OrderReport", "Snapshot"]
 
 
 async def round_trip(venue, rig):
@@ -293,7 +315,7 @@ async def test_what_a_snapshot_proves(venue, rows, changes, complete_since):
     ids=lambda value: str(value)[:20],
 )
 async def test_a_bad_frame_is_counted_and_the_link_lives_on(venue, frame, text, doubted):
-    async with Rig(venue.url, max_frame_bytes=2048) as rig:
+    async with Rig(venue.url, max_frame_bytes=2048, snapshot_orders=1) as rig:
         join = await venue.join()
         join.send(frame)
         join.push(order())
@@ -303,10 +325,16 @@ async def test_a_bad_frame_is_counted_and_the_link_lives_on(venue, frame, text, 
 
 
 async def test_a_frame_far_over_the_limit_costs_one_reconnect(venue):
-    async with Rig(venue.url, max_frame_bytes=1024) as rig:
+    async with Rig(venue.url, max_frame_bytes=1024, snapshot_orders=1) as rig:
         (await venue.join()).send(" " * 10_000)
         await rig.up(2)
         assert "too far over the size limit" in rig.bad_frames[0]
+
+
+async def test_a_large_snapshot_that_we_asked_for_is_not_too_large_a_frame(venue):
+    venue.snapshots[ORDERS] = [order(padding=" " * 9_000_000)]
+    async with Rig(venue.url, snapshot_orders=10_000) as rig:
+        assert len((await rig.nth(Snapshot)).orders) == 1
 
 
 async def test_logging_out_waits_for_a_reply_and_takes_no_more_orders(venue, rig, monkeypatch):
@@ -338,3 +366,21 @@ async def test_a_cancel_is_not_repeated_while_it_waits_behind_others(venue, rig)
     rig.cancel("9")
     await venue.nth("cancel", 5)
     assert [cancel.payload["id"] for cancel in venue.seen("cancel")] == [7, 8, 9, 7, 9]
+
+
+@pytest.mark.parametrize(("skew_seconds", "moved_seconds"), [(-900, 900), (900, 0)])
+async def test_the_times_of_a_venue_are_moved_forward_but_never_back(venue, skew_seconds, moved_seconds):
+    venue.clock_skew_seconds, venue.snapshots[ORDERS] = skew_seconds, [order()]
+    async with Rig(venue.url, snapshot_orders=1, trust_full_snapshots=True) as rig:
+        snapshot = await rig.nth(Snapshot)
+    created_at = snapshot.orders[0].created_at
+    assert (created_at - CREATED_AT) / 1e6 == pytest.approx(moved_seconds, abs=30)
+    assert snapshot.complete_since == created_at + 1
+
+
+async def test_a_lost_cancel_is_repeated_though_the_one_before_it_never_is(venue, rig):
+    for order_id in "789" + "89" * 2:  # the cancel of 7 worked, and only its reply was lost
+        rig.cancel(order_id)
+    rig.cancel("1")
+    await until(lambda: venue.seen("cancel") and venue.seen("cancel")[-1].payload == {"id": 1})
+    assert [cancel.payload["id"] for cancel in venue.seen("cancel")] == [7, 8, 9, 8, 1]

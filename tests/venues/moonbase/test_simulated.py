@@ -63,6 +63,37 @@ async def test_the_client_trades_and_sees_it_on_every_market_channel(client):
         await orders.cancel(999_999)
 
 
+async def test_the_client_follows_a_position_and_finds_the_candle_before_a_range(sim, client):
+    positions, updates = client.positions(), []
+    await positions.snapshot()
+    positions.on_update = updates.append
+    await client.orders(SYMBOL).place(Decimal(-1))
+    [position] = (await until(lambda: updates))[0].rows
+    assert (position.amount, position.price, position.total) == (-1, 49995, 49995)
+
+    candles = client.candles(SYMBOL)
+    [candle] = (await candles.snapshot()).rows
+    page = await candles.get_snapshot(candle.timestamp + 60, candle.timestamp + 120)
+    assert (page.candles, page.previous) == ((), candle.timestamp)
+
+
+async def test_the_client_takes_trades_as_upserts_and_a_closed_order_as_the_reply_to_its_cancel():
+    other_reading = simulator(trade_event="upsert", cancel_finds_closed_orders=True)
+    async with other_reading as sim, MoonbaseClient(sim.url, KEY, SECRET) as client:
+        trades, orders, updates = client.trades(SYMBOL), client.orders(SYMBOL), []
+        await trades.snapshot()
+        trades.on_update = updates.append
+        order = await orders.place(Decimal(1))
+        assert (await until(lambda: updates))[0].rows[0].taker_order_id == order.id
+        assert (await orders.cancel(order.id)).status is OrderStatus.FILLED
+
+
+async def test_a_key_is_signed_as_a_query_string_spells_it():
+    key = "a+key/in=base64"
+    async with MoonbaseSimulator(MoonbaseSettings(key=key, secret=SECRET)) as sim:
+        assert await faults(sim.url, key=key) == []
+
+
 async def test_the_client_places_market_and_stop_orders(client):
     orders = client.orders(SYMBOL)
     stop = await orders.place(Decimal(1), trigger_price=Decimal(60000))
@@ -156,12 +187,12 @@ async def test_rejoins_amid_a_stream_of_orders_lose_and_refuse_nothing():
         assert not rig.all(NotSent | VenueDoubted | VenueDown)
 
 
-async def test_a_dead_channel_is_doubted_and_rejoined(sim, rig):
+async def test_a_dead_channel_is_rejoined(sim, rig):
     sim.end_channel(ORDERS, "phx_error")
-    await rig.nth(VenueDoubted)
+    await rig.nth(Snapshot, 2)
     rig.place(1)
     assert (await reply_to(rig, 1)).word is Word.OPEN
-    assert rig.kinds()[:4] == ["VenueUp", "Snapshot", "VenueDoubted", "Snapshot"]
+    assert rig.kinds()[:4] == ["VenueUp", "Snapshot", "Snapshot", "OrderReport"]
 
 
 async def test_a_misspelt_symbol_spares_the_others(sim):
