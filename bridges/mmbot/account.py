@@ -29,6 +29,9 @@ class Account:
     def settings_file(self) -> Path:
         return Path(f"{self.key_file}.settings")
 
+    def saved_key(self) -> Key | None:
+        return files.load(self.key_file, Key, _SET_THE_KEY)
+
     def saved_settings(self) -> Settings | None:
         return files.load(self.settings_file, Settings, "save the broker's settings again")
 
@@ -56,7 +59,7 @@ class Account:
 
     def _connect(self) -> tuple[Link, Orders]:
         """The file is read each time, so that a change to it needs no restart."""
-        key = files.load(self.key_file, Key, _SET_THE_KEY)
+        key = self.saved_key()
         if self._connected is not None and self._connected[0].key != key:
             self.close()
         if key is None:

@@ -15,7 +15,7 @@ from bridges.mmbot.wire import NOTHING, Refusal, as_request
 def get_broker_info(account: Account, _: object) -> object:
     """It never asks the engine: MMBot keeps the answer, which must not depend on an outage."""
     try:
-        has_key = account.link() is not None
+        has_key = account.saved_key() is not None
     except Refusal:
         has_key = False
     return {
@@ -42,19 +42,14 @@ def get_api_key_fields(*_: object) -> object:
 
 def set_api_key(account: Account, argument: object) -> object:
     """A key is saved only once the engine has accepted it."""
-    from jwt import InvalidKeyError  # slow to import
-
     path = account.key_file
     if argument is None:
         files.remove(path)
         return NOTHING
     typed = read(argument, Key)
     key = Key(typed.url.strip(), typed.client.strip(), typed.secret.strip())
-    try:
-        with Link(key).api as api:
-            api.me()
-    except InvalidKeyError:
-        raise Refusal("the secret looks like a key pair's; give the client's secret from fixengine.yaml") from None
+    with Link(key).api as api:
+        api.me()
     files.save(path, key)
     return NOTHING
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any, TypeVar, cast
 import msgspec
 from msgspec import Meta, Struct
 
-from bridges.mmbot.wire import Refusal
+from bridges.mmbot.wire import NOTHING, Refusal
 from fixengine.core.amounts import MAX_DIGITS
 
 MAX_BULK_ORDERS = 100
@@ -15,7 +15,7 @@ T = TypeVar("T")
 
 Name = Annotated[str, Meta(max_length=64)]
 Whole = Annotated[int, Meta(ge=0, lt=10**MAX_DIGITS)]
-Id = Annotated[str, Meta(pattern=rf"^[0-9]{{1,{MAX_DIGITS}}}\Z")]  # of an order or a fill
+Id = Annotated[str, Meta(pattern=rf"^[0-9]{{1,{MAX_DIGITS}}}\Z")]  # of an order, a fill or an instance
 Bulk = Annotated[list[Any], Meta(max_length=MAX_BULK_ORDERS)]  # each is read, and may fail, by itself
 
 
@@ -64,9 +64,9 @@ class OrderV2(Struct):
 
 
 class Instance(Struct):
-    """What MMBot keeps for us between v2 calls."""
+    """What MMBot keeps for us between v2 calls. It holds no number, since MMBot may round a long one."""
 
-    tag: Whole
+    tag: Id
     cursor: Id
     adopted: list[Id] = []  # the orders that were open when it began, and still are
 
@@ -83,6 +83,8 @@ class BulkV2(Struct, array_like=True, forbid_unknown_fields=True):
 
 
 def read(argument: object, shape: type[T]) -> T:
+    if argument is NOTHING:
+        raise Refusal("the argument is missing")
     try:
         return cast(T, msgspec.convert(argument, cast(Any, shape), dec_hook=_number))
     except msgspec.ValidationError as error:

@@ -23,6 +23,8 @@ def explain(error: ApiError) -> str:
     """With what to do about it."""
     if isinstance(error, OutcomeUnknown):
         return "the engine did not answer, so the outcome is unknown; the open orders will show what it did"
+    if isinstance(error, Unreachable) and "CERTIFICATE_VERIFY_FAILED" in error.message:
+        return f"{error.message}. For a private certificate authority, set FIXENGINE_CA_FILE in MMBot's environment"
     if isinstance(error, Unreachable):
         return f"{error.message}. Start the engine with `fixengine run`, or correct the url in the API key"
     if error.code == "unauthorized":
@@ -38,6 +40,21 @@ def balance_of(account: Account, asset: str) -> Decimal:
     return next((each.total for each in account.balances if each.asset.upper() == asset.upper()), ZERO)
 
 
+def _check_secret(key: Key) -> None:
+    from jwt import InvalidKeyError  # slow to import, and MMBot's opening commands need none of it
+
+    from fixengine.tokens import make_token
+
+    if not key.client or len(key.secret) < _SHORTEST_SECRET:
+        raise Refusal(
+            f"the API key needs a client and its secret, of {_SHORTEST_SECRET} characters or more, from fixengine.yaml"
+        )
+    try:
+        make_token(key.client, key.secret, 0)
+    except InvalidKeyError:
+        raise Refusal("the secret looks like a key pair's; give the client's secret from fixengine.yaml") from None
+
+
 @dataclass
 class _Held:
     account: Account
@@ -47,11 +64,7 @@ class _Held:
 class Link:
     def __init__(self, key: Key) -> None:
         self.key, self.client = key, key.client
-        if not key.client or len(key.secret) < _SHORTEST_SECRET:
-            raise Refusal(
-                f"the API key needs a client and its secret, of {_SHORTEST_SECRET} characters or more,"
-                " from fixengine.yaml"
-            )
+        _check_secret(key)
         # The URL is not quoted, since a secret may have been pasted into its field.
         bad_url = Refusal("the url in the API key must look like http://127.0.0.1:8080")
         if not _URL.fullmatch(key.url):

@@ -1,5 +1,6 @@
 """Fills as MMBot's trades. It knows no busts or corrections, so a trade is undone by its opposite."""
 
+import time
 from collections.abc import Iterable, Iterator
 from decimal import Decimal, localcontext
 from itertools import pairwise
@@ -29,6 +30,16 @@ def trades_between(link: Link, market: Instrument, cursor: str, moment: Account)
         return []
     only = link.api.fills(cursor, client=link.client, instrument=market.instrument, through=moment.fill_cursor)
     return as_trades(only)
+
+
+def next_cursor(cursor: str | None, moment: Account) -> str:
+    """It never goes back, or a spell on an empty store or with another client's key would bring old fills again.
+
+    A cursor is a time in microseconds. One from the future is not kept, since it would hide every fill.
+    """
+    if cursor is not None and int(moment.fill_cursor) < int(cursor) <= time.time_ns() // 1_000:
+        return cursor
+    return moment.fill_cursor
 
 
 def as_trades(fills: Iterable[Fill]) -> list[Trade]:

@@ -10,7 +10,7 @@ from bridges.mmbot.account import Account
 from bridges.mmbot.arguments import Instance, read, read_bulk, read_name
 from bridges.mmbot.link import balance_of, explain
 from bridges.mmbot.orders import Overtaken, Wish, signed_leaves, tag_of
-from bridges.mmbot.trades import trades_between
+from bridges.mmbot.trades import next_cursor, trades_between
 from bridges.mmbot.wire import NOTHING, Refusal
 from fixengine.client import ApiError
 from fixengine.core.amounts import MAX_DIGITS, ZERO
@@ -83,7 +83,7 @@ def sync_trades(account: Account, argument: object) -> object:
     trades = [] if cursor is None else trades_between(link, market, cursor, moment)
     link.owe_balances(market, moment if market.instrument in account.cycling else None)
     account.cycling.discard(market.instrument)
-    return {"lastId": moment.fill_cursor, "trades": trades}
+    return {"lastId": next_cursor(cursor, moment), "trades": trades}
 
 
 def place_order(account: Account, argument: object) -> str | None:
@@ -103,9 +103,9 @@ def get_trading_status(account: Account, argument: object) -> object:
     link.move_on(market)  # this one call is a whole cycle's reading
     instance = query.instance or _new_instance(account, market)
     adopted, listed, moment = set(instance.adopted), account.orders().listed(market), link.moment()
-    orders = [order for order in listed if tag_of(order) == instance.tag or order.order_id in adopted]
+    orders = [order for order in listed if tag_of(order) == int(instance.tag) or order.order_id in adopted]
     still_adopted = [order.order_id for order in orders if order.order_id in adopted]
-    successor = to_builtins(Instance(instance.tag, moment.fill_cursor, still_adopted))
+    successor = to_builtins(Instance(instance.tag, next_cursor(instance.cursor, moment), still_adopted))
     return {
         "instance": successor,
         "inst": successor,  # where the only MMBot that sends this call looks for it
@@ -135,7 +135,7 @@ def place_orders(account: Account, argument: object) -> object:
 
     def place(account: Account, each: object) -> str | None:
         order = read(each, arguments.OrderV2)
-        wish = Wish(order.size, order.price, instance.tag, order.id_replace, order.size_replace)
+        wish = Wish(order.size, order.price, int(instance.tag), order.id_replace, order.size_replace)
         return _carry_out(account, market, wish)
 
     outcomes = [_attempt(place, account, each) for each in bulk.orders]
@@ -161,7 +161,7 @@ def _carry_out(account: Account, market: Instrument, wish: Wish) -> str | None:
 def _new_instance(account: Account, market: Instrument) -> Instance:
     """It takes over every open order, and none of the earlier fills."""
     adopted = [order.order_id for order in account.orders().listed(market)]
-    return Instance(secrets.choice(_INSTANCE_TAGS), account.link().moment().fill_cursor, adopted)
+    return Instance(str(secrets.choice(_INSTANCE_TAGS)), account.link().moment().fill_cursor, adopted)
 
 
 def _attempt(

@@ -13,7 +13,7 @@ MAX_NESTING = 16
 MAX_NUMBER_LENGTH = 100
 MAX_ERROR_LENGTH = 1_000
 
-NOTHING = object()  # what a command gives that has no result, not even null
+NOTHING = object()  # no argument or no result, not even null
 
 _NUMBER_SIZES = range(-400, 401)  # as powers of ten: all that a double can hold
 _WHOLE_DIGITS = 20
@@ -26,7 +26,7 @@ class Refusal(Exception):
 
 class Request(NamedTuple):
     command: str
-    argument: object = None
+    argument: object = NOTHING
 
 
 def parse_line(line: bytes) -> Request:

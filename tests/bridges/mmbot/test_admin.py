@@ -1,11 +1,15 @@
 """Markets, keys, settings, subaccounts and the status page."""
 
 import json
+import ssl
 import stat
 import time
 from decimal import Decimal as D
 
+import trustme
+
 from tests.bridges.mmbot.mmbot import PAIR, key_of, order
+from tests.bridges.mmbot.relay import Relay
 from tests.support.ports import free_port
 from tests.support.simulators import eventually
 
@@ -83,6 +87,8 @@ def test_key_is_checked_saved_for_its_owner_only_and_never_shown(keyless, world,
     assert ([field["name"] for field in fields], key["secret"] in str(fields)) == (list(key), False)
     assert "setApiKey: done" in bot.log.read_text()
 
+    assert "the argument is missing" in bot.error("setApiKey")  # only null deletes it
+
     bot.kill()
     assert (bot.call("getBrokerInfo")["trading_enabled"], bot.balances()) == (True, [10, 500000])
     bot.call("setApiKey", None)
@@ -98,6 +104,7 @@ def test_key_file_written_by_hand(keyless, world, client):
         (b"\x81\x01binary", "set the API key"),
         (json.dumps(key).encode()[:-1], "is damaged"),
         (json.dumps(key | {"secret": "x" * 40}).encode(), "refused the API key"),
+        (json.dumps(key | {"secret": "ssh-rsa " + "A" * 40}).encode(), "key pair"),
         (json.dumps(key | {"url": f"127.0.0.1:{free_port()}"}).encode(), "Start the engine with `fixengine run`"),
     ]:
         bot.key_file.write_bytes(content)
@@ -110,6 +117,22 @@ def test_key_file_written_by_hand(keyless, world, client):
     bot.key_file.write_text(json.dumps(key, indent=2), "utf-16", newline="\r\n")
     bot.key_file.chmod(0o644)
     assert (bot.balances(), mode_of(bot.key_file)) == ([10, 500000], 0o600)
+
+
+def test_engine_behind_a_private_certificate_authority(keyless, world, client, tmp_path, monkeypatch):
+    authority, tls = trustme.CA(), ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    authority.issue_cert("127.0.0.1").configure_cert(tls)
+    relay = Relay(world.site.api_port)
+    relay.socket = tls.wrap_socket(relay.socket, server_side=True)
+    with relay:
+        key = key_of(relay.url.replace("http:", "https:"), client)
+        assert "set FIXENGINE_CA_FILE" in keyless.error("setApiKey", key)
+        keyless.kill()
+        monkeypatch.setenv("FIXENGINE_CA_FILE", "ca.pem")
+        assert "names ca.pem, which cannot be used: No such file" in keyless.error("setApiKey", key)
+        authority.cert_pem.write_to_path(tmp_path / "ca.pem")
+        keyless.call("setApiKey", key)
+        assert keyless.balances() == [10, 500000]
 
 
 def test_settings_outlive_the_broker_and_mmbots_older_copy(bot):
@@ -128,6 +151,11 @@ def test_settings_outlive_the_broker_and_mmbots_older_copy(bot):
     assert (shown(), bot.call("getInfo", PAIR)["simulator"]) == (chosen, True)
     assert "not traded at venue 'moonbase'" in bot.error("placeOrder", order(1, 2000, pair="ETH/USD"))
 
+    bot.key_file.with_suffix(".settings").write_text("{")
+    assert "save the broker's settings again" in bot.error("placeOrder", order(1, 49000))
+    bot.call("setSettings", shown())
+    assert bot.call("getInfo", PAIR)["simulator"] is False
+
 
 def test_subaccount_is_another_key_file_and_another_client(bot, world):
     def under(name, *request):
@@ -140,12 +168,18 @@ def test_subaccount_is_another_key_file_and_another_client(bot, world):
     assert mode_of(bot.key_file.with_name("fixengine-s1")) == 0o600
     placed = bot.place(1, 49000)
     world.fill(placed, "0.5")
+    for number in range(100):  # so many that s1 is let go, and must connect again
+        under(f"other{number}", "reset")
     assert under("s1", "getOpenOrders", PAIR) == []
     assert "ops has no order" in bot.error("subaccount", ["s1", "placeOrder", order(0, 0, replaces=placed)])
     world.fill(under("s1", "placeOrder", order(-1, 51000)), "0.25")
     assert [each["size"] for each in under("s1", "syncTrades", {"pair": PAIR, "lastId": 0})["trades"]] == [D("-0.25")]
     assert "has no balances" in under("s1", "fetchPage", {"path": "/"})["body"]
 
+    under("s1", "restoreSettings", {"simulator": "yes"})
+    assert (under("s1", "getInfo", PAIR)["simulator"], bot.call("getInfo", PAIR)["simulator"]) == (True, False)
+
+    under("__simulator__", "reset")
     assert under("__simulator__", "getTicker", PAIR)["bid"] == 49995
     assert "no API key" in bot.error("subaccount", ["__simulator__", "placeOrder", order(1, 49000)])
     for name in ("../x", "a/b", "", "x" * 65, "s1.settings", "a\0", "a\n"):
@@ -161,3 +195,8 @@ def test_status_page(bot, world, client):
         assert text in shown["body"]
     assert "<script" not in shown["body"]
     assert (page(bot, "/other")["code"], page(bot, method="POST")["code"]) == (404, 405)
+
+    assert "halted" not in shown["body"]
+    world.ops.kill("client", client)
+    assert f"halted by a kill: client {client}" in page(bot)["body"]
+    world.ops.resume("client", client)

@@ -1,12 +1,14 @@
 """The v2 calls."""
 
+import json
 from decimal import Decimal as D
 
 from tests.bridges.mmbot.mmbot import PAIR, TAG, order
 
 
 def status(bot, instance, name="getTradingStatus"):
-    found = bot.call(name, [PAIR, instance])
+    as_mmbot_writes_it = json.loads(json.dumps(instance), parse_int=lambda digits: float(f"{int(digits):.9e}"))
+    found = bot.call(name, [PAIR, as_mmbot_writes_it])
     assert found["inst"] == found["instance"]
     return found
 

@@ -1,6 +1,8 @@
 """The broker as a process: its start, its lines and its end."""
 
 import json
+import os
+import pty
 import socket
 import subprocess
 import sys
@@ -9,6 +11,7 @@ import pytest
 
 from bridges.mmbot.wire import MAX_LINE_BYTES
 from tests.bridges.mmbot.mmbot import AS_MODULE, PAIR, MMBot, key_of, order, parse_reply
+from tests.support.ports import free_port
 
 BAD_LINES = [
     (b"hello", "not JSON"),
@@ -30,7 +33,8 @@ BAD_LINES = [
     (b'["selfDestruct"]', "'selfDestruct' is not supported"),
 ]
 BAD_ARGUMENTS = [
-    (["getTicker"], "expected str, got null"),
+    (["getTicker"], "the argument is missing"),
+    (["getTicker", None], "expected str, got null"),
     (["getInfo", "x" * 65], "length <= 64"),
     (["getBalance", {"pair": PAIR}], "missing required field symbol"),
     (["syncTrades", {"pair": PAIR, "lastId": [1, "x"]}], "lastId is not one that this broker gave"),
@@ -41,7 +45,7 @@ BAD_ARGUMENTS = [
     (["placeOrder", order(1, 1, tag="me")], "clientOrderId is wrong"),
     (["placeOrder", order(0, 0, replaces="../kill")], "expected an id that this broker gave"),
     (["placeOrders", None], "expected array"),
-    (["getTradingStatus", [PAIR, {"tag": 1}]], "missing required field cursor"),
+    (["getTradingStatus", [PAIR, {"tag": "1"}]], "missing required field cursor"),
     (["areMinuteDataAvailable", ["BTC"]], "length 2"),
     (["setApiKey", {"url": "http://127.0.0.1:1"}], "missing required field client"),
     (["subaccount", ["s1"]], "subaccount takes"),
@@ -69,6 +73,23 @@ def test_every_line_before_eof_is_answered_and_nothing_else_is_written(tmp_path)
     assert "brokers.conf must name one key file" in error
 
 
+@pytest.mark.parametrize(("arguments", "code"), [(["--help"], 0), ([], 2)])
+def test_person_at_a_terminal_is_shown_the_line_for_brokers_conf(arguments, code):
+    keyboard, terminal = pty.openpty()
+    with os.fdopen(keyboard), os.fdopen(terminal) as stdin:
+        done = subprocess.run([*AS_MODULE, *arguments], stdin=stdin, capture_output=True, text=True, timeout=60)
+    assert (done.returncode, "fixengine=/path/to/" in (done.stderr if code else done.stdout)) == (code, True)
+
+
+def test_only_debugging_logs_commands(keyless):
+    for debugging in (False, True, False):
+        assert keyless.say(json.dumps(["enableDebug", debugging])) == [True]
+        keyless.call("subaccount", ["s1", "reset"])
+        keyless.error("getWallet")
+    logged = [line.partition(" in ")[0] for line in keyless.log.read_text().splitlines()]
+    assert logged == ["reset for s1: done", "getWallet: failed"]
+
+
 def test_keep_alives_while_the_engine_is_silent_and_eof_ends_the_wait(keyless):
     with socket.create_server(("127.0.0.1", 0)) as silent:
         keyless.send("setApiKey", key_of(f"http://127.0.0.1:{silent.getsockname()[1]}", "bot"))
@@ -86,8 +107,10 @@ def test_bin_is_answered_before_the_slow_imports_and_the_heavy_ones_never_come(t
     with MMBot(tmp_path, [sys.executable, "-X", "importtime", "-m", "bridges.mmbot"]) as bot:
         bot.start()
         assert imported() & {"bridges.mmbot.wire", "fixengine.client", "msgspec", "jwt"} == {"bridges.mmbot.wire"}
-        bot.call("getBrokerInfo")
-        bot.call("setApiKey", None)
+        bot.key_file.parent.mkdir()
+        bot.key_file.write_text(json.dumps(key_of(f"http://127.0.0.1:{free_port()}", "bot")))
+        assert (bot.call("getBrokerInfo")["trading_enabled"], "jwt" in imported()) == (True, False)
+        assert "fixengine run" in bot.error("getWallet")
         assert imported() & {"jwt", "quickfix", "sqlalchemy", "fastapi", "pydantic", "httpx"} == {"jwt"}
         bot.process.stdin.close()
         assert bot.process.wait(20) == 0

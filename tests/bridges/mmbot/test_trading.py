@@ -6,10 +6,13 @@ from decimal import Decimal as D
 from pathlib import Path
 
 import pytest
+from msgspec.structs import replace
 
-from bridges.mmbot import orders
+from bridges.mmbot import link, orders
 from bridges.mmbot.broker import Broker
-from bridges.mmbot.wire import Refusal, parse_line
+from bridges.mmbot.wire import Refusal, Request, parse_line
+from fixengine.client import Client
+from fixengine.schema import PlacementState
 from tests.bridges.mmbot.mmbot import PAIR, TAG, MMBot, key_of, order
 from tests.support.simulators import eventually, nth_order
 
@@ -99,8 +102,9 @@ def test_replace_and_cancel(bot, world):
     first = bot.place("-0.449", "51000")
     second = bot.place("-0.451", "51001.11", replaces=first, left="0.44901")
     assert bot.open_orders() == [{"id": second, "clientOrderId": TAG, "size": D("-0.451"), "price": D("51001.11")}]
+    assert bot.call("getOpenorders", PAIR) == bot.open_orders()
     old, new = (world.tresso.order(world.at_tresso(each)) for each in (first, second))
-    assert old.cancelled_s <= new.created_s
+    assert old.cancelled_seconds <= new.created_seconds
     assert bot.place("-0.451", "51002", replaces=first, left="0.449") is None
 
     world.fill(second, "0.051")
@@ -137,6 +141,18 @@ def test_fill_during_a_replace_means_no_new_order(bot, world):
         assert bot.reply() == [True, None]
         assert (bot.open_orders(), sizes(bot.trades())) == ([], [D(quantity)])
         assert world.tresso.request_count("place") == placed
+
+
+def test_no_order_follows_one_that_may_have_traded_unseen(bot, monkeypatch):
+    def cancel(api, *arguments, **options):
+        ended = really_cancel(api, *arguments, **options)
+        return replace(ended, placements=[replace(each, **doubt) for each in ended.placements])
+
+    really_cancel, broker = Client.cancel, Broker(str(bot.key_file))
+    monkeypatch.setattr(Client, "cancel", cancel)
+    for doubt in ({"in_doubt": True}, {"state": PlacementState.ABSENT}, {"state": PlacementState.STRAY}):
+        request = ["placeOrder", order(1, 49001, replaces=bot.place(1, 49000), left=1)]
+        assert (broker.answer(parse_line(json.dumps(request).encode())), bot.open_orders()) == (None, []), doubt
 
 
 def test_orders_are_listed_while_they_await_the_venue_and_keep_their_tag_when_the_broker_dies(bot, world, client):
@@ -239,6 +255,15 @@ def test_a_cycles_answers_are_of_one_moment_even_across_the_admin_pages_reset(bo
     assert (sizes(bot.new_trades()), bot.balances()[0]) == ([D("0.2")], D("10.3"))
 
 
+def test_moment_ends_even_with_no_reset(bot, world, monkeypatch):
+    monkeypatch.setattr(link, "MOMENT_SECONDS", 0)
+    broker, placed = Broker(str(bot.key_file)), bot.place(1, 49000)
+    broker.answer(Request("getOpenOrders", PAIR))
+    broker.answer(Request("syncTrades", {"pair": PAIR}))
+    world.fill(placed, "0.1")
+    assert broker.answer(Request("getBalance", {"pair": PAIR, "symbol": "BTC"})) == D("10.1")
+
+
 def test_cursors_can_be_used_again_and_null_disturbs_none(bot, world, client):
     start, placed = bot.cursor, bot.place(1, 49000)
     world.fill(placed, "0.1")
@@ -251,6 +276,17 @@ def test_cursors_can_be_used_again_and_null_disturbs_none(bot, world, client):
     bot.kill()
     assert bot.call("syncTrades", {"pair": PAIR, "lastId": start}) == {"lastId": bot.cursor, "trades": first}
     assert bot.trades() == []
+
+
+def test_cursor_does_not_go_back_while_the_key_is_anothers(bot, world, client):
+    world.fill(bot.place(1, 49000), "0.1")
+    assert sizes(bot.new_trades()) == [D("0.1")]
+    instance = None
+    for name in (client, next(world.clients), client):
+        bot.call("setApiKey", key_of(world.site.api_url, name))
+        status = bot.call("getTradingStatus", [PAIR, instance])
+        instance = status["instance"]
+        assert (bot.new_trades(), status["fills"]) == ([], [])
 
 
 def test_busts_and_corrections_are_undone_by_opposite_trades(bot, world):
