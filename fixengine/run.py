@@ -11,16 +11,13 @@ from typing import Any
 
 from fixengine.config import Config
 from fixengine.core.commands import Tick
-from fixengine.core.instructions import Instruction
-from fixengine.core.market import MarketData
 from fixengine.core.states import PlacementState
 from fixengine.desks.door import Door
 from fixengine.desks.gateway import FixGateway
 from fixengine.engine import Clock, Engine, Gateway
+from fixengine.lease import LeasedVenue, LeaseKeeper
 from fixengine.logs import LimitedLog
 from fixengine.settings import Address
-from fixengine.store.batch import Batch
-from fixengine.store.errors import Deposed
 from fixengine.store.writer import Store
 from fixengine.venues.interface import Adapter, VenueContext
 from fixengine.venues.registry import venue_type
@@ -52,29 +49,6 @@ def listen(address: Address) -> socket.socket:
     return listener
 
 
-class _Lease:
-    def __init__(self, store: Store) -> None:
-        self._store = store
-
-    def prepare(self, batch: Batch) -> None:
-        if self._store.renewal_due:
-            batch.saved["renewed"] = ""
-
-    def deliver(self, batch: Batch, market_data: Sequence[MarketData]) -> None:
-        if not self._store.holds_lease:
-            raise Deposed("the lease ran out")
-
-
-class _Leased:
-    def __init__(self, adapter: Adapter, store: Store) -> None:
-        self._adapter, self._store = adapter, store
-
-    def send(self, instructions: Sequence[Instruction], in_time: Callable[[], bool]) -> None:
-        if not self._store.holds_lease:
-            raise Deposed("the lease ran out")
-        self._adapter.send(instructions, lambda: in_time() and self._store.holds_lease)
-
-
 class Run:
     def __init__(
         self, config: Config, store: Store, clock: Clock, observers: Sequence[Gateway], bad_frames: Counter[str]
@@ -89,10 +63,10 @@ class Run:
         self._complaints = LimitedLog(log)
         self.adapters = {name: self._adapter(name, store) for name in config.venues}
         rules = config.rules({name: adapter.capabilities for name, adapter in self.adapters.items()})
-        venues = {name: _Leased(adapter, store) for name, adapter in self.adapters.items()}
+        venues = {name: LeasedVenue(adapter, store) for name, adapter in self.adapters.items()}
         self.engine = Engine(rules, store, venues, clock, self._wake)
         self.fix = FixGateway(config, self.engine)
-        self.engine.gateways += [_Lease(store), self.fix, *observers]
+        self.engine.gateways += [LeaseKeeper(store), self.fix, *observers]
 
     async def serve(self, stop: asyncio.Event, on_ready: Callable[[], None]) -> None:
         """Returns after a clean stop. After a fault it raises, having sent nothing more."""

@@ -6,6 +6,7 @@ from contextlib import closing, contextmanager
 
 from sqlalchemy import Connection, Row, Table, delete, func, select
 
+from fixengine.store import revisions
 from fixengine.store.errors import StoreFault, StoreRefused, translated
 from fixengine.store.postgres import PostgresDatabase
 from fixengine.store.records import to_json
@@ -28,6 +29,7 @@ def copy_store(source: SqliteDatabase, target: PostgresDatabase, progress: Progr
                     table: old.scalar(select(func.count()).select_from(table)) or 0 for table in metadata.sorted_tables
                 }
             with translated(target.name):
+                revisions.upgrade(new, target.name)
                 _copy(old, new, source.name, target.name, counts, progress)
     finally:
         source.unlock()

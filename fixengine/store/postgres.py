@@ -102,13 +102,12 @@ class PostgresDatabase:
         return connection
 
     def connect_alone(self) -> Connection:
-        """For work that no engine may run beside. The tables exist when it returns."""
+        """For work that no engine may run beside."""
         with translated(self.name):
             connection = self.connect()
             if not connection.scalar(_TRY_LOCK):
                 connection.close()
                 raise StoreRefused(f"a fixengine is running on the store {self.name}; stop it first")
-            revisions.upgrade(connection, self.name)
             connection.commit()
             return connection
 

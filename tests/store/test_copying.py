@@ -10,6 +10,7 @@ from fixengine.store.errors import StoreRefused
 from fixengine.store.records import MAX_ID
 from fixengine.store.sqlite import SqliteDatabase
 from tests.core.rig import NOON, Rig, rules
+from tests.support.postgres import create_tables
 
 pytestmark = pytest.mark.parametrize("database_url", ["postgres"], indirect=True)
 
@@ -52,7 +53,7 @@ def test_an_engine_does_not_start_on_an_empty_database_beside_a_store_that_was_n
 
 
 def test_a_copy_that_differs_is_not_kept(source, database, cluster, database_url):
-    database.connect_alone().close()
+    create_tables(database)
     function = "RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN NEW.data := NEW.data || ' '; RETURN NEW; END $$"
     cluster.execute(database_url, f"CREATE FUNCTION spoil() {function}")
     cluster.execute(database_url, "CREATE TRIGGER spoil BEFORE INSERT ON orders FOR EACH ROW EXECUTE FUNCTION spoil()")

@@ -5,6 +5,7 @@ import threading
 from contextlib import suppress
 
 from bench import cluster
+from fixengine.store import revisions
 from tests.support.ports import free_port
 
 PASSWORD = "database-password-that-only-tests-know"
@@ -13,6 +14,12 @@ PASSWORD = "database-password-that-only-tests-know"
 class Cluster(cluster.Cluster):
     def __init__(self, durable=False, port=None):
         super().__init__(port or free_port(), PASSWORD, durable=durable)
+
+
+def create_tables(database):
+    with database.connect_alone() as connection:
+        revisions.upgrade(connection, database.name)
+        connection.commit()
 
 
 class Cable:

@@ -67,3 +67,10 @@ def test_the_standby_and_a_stopped_engine_read_what_the_active_one_does(tmp_path
 def test_a_database_that_cannot_be_reached_is_named_without_its_password(tmp_path, database_url, command, spoil, cause):
     output = " ".join(fixengine(command, site=Site(tmp_path, database=spoil(database_url)), code=1).output.split())
     assert cause in output and PASSWORD not in output
+
+
+def test_a_check_of_the_venues_leaves_the_database_as_it_was(tmp_path, cluster, database_url):
+    with running_tresso(secret_key=VENUE_KEY) as venue:
+        fixengine("check", "--connect", site=Site(tmp_path, venue.fix_port, database=database_url))
+        assert venue.logon_count() == 1
+    assert cluster.execute(database_url, "SELECT tablename FROM pg_tables WHERE schemaname = 'public'") == []

@@ -11,6 +11,7 @@ from fixengine.store.errors import StoreFault, StoreRefused
 from fixengine.store.postgres import PostgresDatabase
 from fixengine.store.sqlite import SqliteDatabase
 from tests.core.rig import NOON, Rig, rules
+from tests.support.postgres import create_tables
 
 pytestmark = pytest.mark.parametrize("database_url", ["postgres"], indirect=True)
 
@@ -47,7 +48,7 @@ def test_a_copy_that_the_database_breaks_off_says_why_and_can_be_made_again(tmp_
     source, target = SqliteDatabase(tmp_path), PostgresDatabase(database_url, tmp_path, 60)
     with closing(source.open_store()) as store:
         Rig(rules(), store).order("buy", 2, 100)
-    target.connect_alone().close()
+    create_tables(target)
     cluster.execute(database_url, "ALTER TABLE orders ADD CONSTRAINT no_room CHECK (false)")
     with pytest.raises(StoreFault, match="no_room"):
         copying.copy_store(source, target, lambda done, total: None)
