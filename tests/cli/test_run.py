@@ -106,8 +106,10 @@ def test_sigterm_logs_out_of_every_session_and_exits_0(site):
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
 def test_a_signal_during_start_up_exits_0(tmp_path, number):
     os.mkfifo(slow_file := tmp_path / "fixengine.yaml")
-    with in_background(tmp_path, "run") as engine, slow_file.open("w"):  # it opens once the engine reads it
-        engine.process.send_signal(number)
+    with in_background(tmp_path, "run") as engine:
+        # It opens once the engine reads it. Python handles a signal that comes just before a read only after that read.
+        with slow_file.open("w"):
+            engine.process.send_signal(number)
         assert (engine.process.wait(20), engine.output) == (0, "")
 
 
