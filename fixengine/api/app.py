@@ -68,7 +68,6 @@ def make_app(context: Context) -> ASGIApp:
         version=version("fixengine"),
         openapi_url=None,
         redirect_slashes=False,
-        default_response_class=Response,
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.context, app.state.open_streams = context, Counter[str]()
@@ -76,10 +75,11 @@ def make_app(context: Context) -> ASGIApp:
     context.service.watch(app.state.counts.on_turn)
 
     errors = gives(schema.ErrorReply, "Any error", "default")
+    # Ours encode their own replies. A bridge's routes get FastAPI's default, JSON.
     for part in (reading, trading, steering, market, events):
-        app.include_router(part.router, prefix="/api/v1", responses=errors)
-    app.include_router(router, responses=errors)
-    app.include_router(metrics.router, responses=errors)
+        app.include_router(part.router, prefix="/api/v1", responses=errors, default_response_class=Response)
+    for unversioned in (router, metrics.router):
+        app.include_router(unversioned, responses=errors, default_response_class=Response)
     for kind in (ApiError, HTTPException, RequestValidationError, Exception):
         app.add_exception_handler(kind, _error_reply)
     _add_blotter(app)
