@@ -177,7 +177,7 @@ class Book:
             body = replace(signal.order, status=Stage.CANCELLED, status_details="it was withdrawn before a decision")
             self._say(signal.sender, MessageType.ORDER_UPDATE, body)
             return
-        order = entries.with_levels(signal.order, message.order, self._instrument(signal.instrument).tick)
+        order = entries.with_levels(signal.order, message.order, self._instrument(signal.instrument), self._state)
         if order != signal.order:
             self._ask(replace(signal, order=order))
 
@@ -200,7 +200,7 @@ class Book:
             now = self._engine.clock.now()
             trade = replace(trade, closing_since=now, outcome=asked.exit_outcome, told_problem="")
         else:
-            order = entries.with_levels(trade.order, asked, self._instrument(trade.instrument).tick)
+            order = entries.with_levels(trade.order, asked, self._instrument(trade.instrument), self._state)
             trade = replace(trade, order=order)
         self._put(trade)
 

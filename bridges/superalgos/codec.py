@@ -80,7 +80,10 @@ def encode(message: Message) -> str:
 
 
 def fingerprint(client: str, message: Message) -> str:
-    """The same for a message that is sent again, in either form and at any time."""
+    """The same for a message that is sent again, in either form and at any time.
+
+    It is stored, so what goes into it must never change.
+    """
     content = websocket.encode([client, message.sender, message.id, message.type, _array(message.order)])
     return hashlib.sha256(content.encode()).hexdigest()[:20]
 

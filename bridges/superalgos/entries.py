@@ -1,6 +1,7 @@
 """A trade's entry: its terms from the sender's words, and its part of a step."""
 
 from decimal import Decimal
+from fractions import Fraction
 
 from msgspec.structs import replace
 
@@ -10,7 +11,7 @@ from fixengine.core import checks, routing
 from fixengine.core.amounts import ZERO, plain, round_down, round_up
 from fixengine.core.commands import PlaceOrder, TakeDown
 from fixengine.core.orders import Order, OrderType, Side, Terms
-from fixengine.core.rules import Instrument
+from fixengine.core.rules import Instrument, Listing
 from fixengine.core.state import State
 
 _TYPES = {Kind.MARKET: OrderType.MARKET, Kind.LIMIT: OrderType.LIMIT, Kind.STOP: OrderType.STOP}
@@ -24,9 +25,13 @@ def side_of(order: Body) -> Side:
     return Side.BUY if order.direction is Direction.BUY else Side.SELL
 
 
-def with_levels(order: Body, levels: Body, tick: Decimal) -> Body:
+def type_of(order: Body) -> OrderType:
+    return _TYPES[order.type or Kind.LIMIT]
+
+
+def with_levels(order: Body, levels: Body, instrument: Instrument, state: State) -> Body:
     """The order with the stop and the take profit of `levels`."""
-    side = side_of(order).opposite
+    side, tick = side_of(order).opposite, _tick(order, instrument, state)
     stop, profit = _trigger("stop", levels.stop, side, tick), _limit("takeProfit", levels.take_profit, side, tick)
     if stop and profit and (stop >= profit if side is Side.SELL else stop <= profit):
         where = "below" if side is Side.SELL else "above"
@@ -42,15 +47,15 @@ def checked(order: Body, client: str, instrument: Instrument, state: State) -> B
         raise Refused(f"size -1 means all of an allotment, and {client} has no `balances` in the configuration")
     if order.size <= 0 and order.size != EVERYTHING:
         raise Refused(f"size {plain(order.size)} is neither above zero nor -1")
-    to_tick = _trigger if order.type is Kind.STOP else _limit
-    rate = ZERO if order.type is Kind.MARKET else to_tick("rate", order.rate, side_of(order), instrument.tick)
+    to_tick, tick = _trigger if order.type is Kind.STOP else _limit, _tick(order, instrument, state)
+    rate = ZERO if order.type is Kind.MARKET else to_tick("rate", order.rate, side_of(order), tick)
     if not rate and order.type is not Kind.MARKET:
         raise Refused("a limit or a stop entry needs a rate")
     order = replace(order, rate=rate, status=None, size_filled=ZERO, exit_outcome=None, status_details="")
     terms = _terms(order, instrument.step if order.size == EVERYTHING else order.size, state)
     if denial := checks.check_terms(terms, instrument, state.now):
         raise Refused(denial.text)
-    return with_levels(order, order, instrument.tick)
+    return with_levels(order, order, instrument, state)
 
 
 def terms_of(order: Body, client: str, instrument: Instrument, state: State) -> Terms:
@@ -112,24 +117,40 @@ def _tell(step: Step, stage: Stage, details: str = "", entry: Order | None = Non
 
 
 def _terms(order: Body, quantity: Decimal, state: State) -> Terms:
-    venues = state.rules.venues
-    alike = (name for name in venues if name.lower() == order.exchange.lower())
     return Terms(
         side_of(order),
         quantity,
         price=order.rate if order.type is Kind.LIMIT else None,
-        type=_TYPES[order.type or Kind.LIMIT],
+        type=type_of(order),
         stop_price=order.rate if order.type is Kind.STOP else None,
-        venue=order.exchange if order.exchange in venues else next(alike, None),
+        venue=_venue(order, state),
     )
+
+
+def _venue(order: Body, state: State) -> str | None:
+    venues = state.rules.venues
+    alike = (name for name in venues if name.lower() == order.exchange.lower())
+    return order.exchange if order.exchange in venues else next(alike, None)
+
+
+def _listings(venue: str | None, instrument: Instrument, state: State) -> list[Listing]:
+    return [state.markets.current(at) for at in instrument.listings if venue in (None, at.venue)]
+
+
+def _tick(order: Body, instrument: Instrument, state: State) -> Decimal:
+    return _finest(instrument.tick, [at.tick for at in _listings(_venue(order, state), instrument, state)])
+
+
+def _finest(unit: Decimal, of_venues: list[Decimal | None]) -> Decimal:
+    """The least multiple of the instrument's tick or step that one of the venues takes."""
+    return unit * min(((Fraction(theirs or unit) / Fraction(unit)).numerator for theirs in of_venues), default=1)
 
 
 def _everything(terms: Terms, client: str, instrument: Instrument, state: State) -> Decimal:
     """The most that the client's allotment covers, at the worst price that the core may reserve."""
-    price = terms.price
+    price, listings = terms.price, _listings(terms.venue, instrument, state)
     if price is None:
-        venues = [at.venue for at in instrument.listings if terms.venue in (None, at.venue)]
-        touches = (state.markets.touch(instrument, terms.side, venue, state.now) for venue in venues)
+        touches = (state.markets.touch(instrument, terms.side, at.venue, state.now) for at in listings)
         reference = terms.stop_price or max(filter(None, touches), default=None)
         if reference is None:
             raise Refused(f"a market order needs a fresh book for {instrument.name}, and there is none")
@@ -137,7 +158,8 @@ def _everything(terms: Terms, client: str, instrument: Instrument, state: State)
     unit, account = state.ledger.exposure(instrument.name, terms.side, Decimal(1), price), state.ledger.accounts[client]
     allotted = (state.rules.clients[client].balances or {}).get(unit.asset, ZERO)
     available = max(allotted + account.moved[unit.asset] - account.reserved[unit.asset], ZERO)
-    quantity = available // (unit.reserved * instrument.step) * instrument.step
+    step = _finest(instrument.step, [at.step for at in listings])
+    quantity = available // (unit.reserved * step) * step
     if not quantity:
         raise Refused(f"size -1 comes to nothing: {plain(available)} {unit.asset} is available")
     return quantity

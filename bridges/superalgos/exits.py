@@ -9,7 +9,17 @@ from decimal import Decimal
 from msgspec.structs import replace
 
 from bridges.superalgos.messages import Kind, MessageType, Outcome, Stage
-from bridges.superalgos.trades import BRIDGE, Facts, Step, Trade, cancelled_by_hand, ending_of, is_stopping, stage_of
+from bridges.superalgos.trades import (
+    BRIDGE,
+    Facts,
+    Step,
+    Trade,
+    cancelled_by_bridge,
+    cancelled_by_hand,
+    ending_of,
+    is_stopping,
+    stage_of,
+)
 from fixengine.core.amounts import ZERO, average, plain, round_down
 from fixengine.core.commands import PlaceOrder, ReplaceOrder, TakeDown
 from fixengine.core.orders import Order, OrderType, StopState, Terms
@@ -139,7 +149,7 @@ def _retire(step: Step, facts: Facts, order: Order) -> None:
     if cancelled_by_hand(order):  # to put it back would be to fight whoever did it
         trade.order, trade.closing_since = replace(trade.order, stop=ZERO, take_profit=ZERO), 0
         _tell_problem(step, facts, Stage.CANCELLED, "the exit was cancelled by hand, and the levels are dropped")
-    elif order.text != f"cancelled by {BRIDGE}":
+    elif not cancelled_by_bridge(order):
         _fail(trade, facts, order.terms)
         stage, text = ending_of(order, facts.refusals.get(order.id))
         _tell_problem(step, facts, stage, f"no exit is working, and it will be tried again: {text}")

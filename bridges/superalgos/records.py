@@ -1,4 +1,7 @@
-"""One client's state, as named texts that are committed with the engine's batches. All of it is bounded."""
+"""One client's state, as named texts that are committed with the engine's batches. All of it is bounded.
+
+The names, the JSON and the rings' sizes, which say what page an item is on, are all part of the stored format.
+"""
 
 from collections import deque
 from collections.abc import Callable, Iterator

@@ -8,7 +8,7 @@ from fastapi import APIRouter, FastAPI, Query, Request, Response
 from msgspec import Struct
 
 from bridges.superalgos import trades
-from bridges.superalgos.entries import side_of
+from bridges.superalgos.entries import side_of, type_of
 from bridges.superalgos.executor import Executor
 from bridges.superalgos.link import Link
 from bridges.superalgos.messages import EVERYTHING, Stage
@@ -24,9 +24,10 @@ class Signal(Struct):
     client: str
     instrument: str
     side: schema.Side
+    type: schema.OrderType  # of the entry
     quantity: Amount | None  # null for all that is available
-    price: Amount | None  # null for the market
-    stop_price: Amount | None
+    price: Amount | None  # a limit's price or a stop's trigger; null for the market
+    stop_price: Amount | None  # of the exit
     take_profit_price: Amount | None
     created_at: datetime
     expires_at: datetime
@@ -98,6 +99,7 @@ def _shape(signal: trades.Signal) -> Signal:
         signal.client,
         signal.instrument,
         side_of(order),
+        type_of(order),
         quantity=None if order.size == EVERYTHING else Amount(order.size),
         price=prices[0],
         stop_price=prices[1],

@@ -20,6 +20,8 @@ from fixengine.core.orders import Order, Status, Terms
 TRADE_LABEL = "superalgos_trade"
 BRIDGE = "the Superalgos bridge"  # who takes an order down
 
+_CANCELLED_BY, _BY_KILL = "cancelled by ", "cancelled by the kill switch"
+
 
 class Signal(Struct, frozen=True, omit_defaults=True):
     """An entry as it was asked for."""
@@ -108,10 +110,17 @@ def is_stopping(order: Order) -> bool:
     return order.cancel is not None or order.ending is not None
 
 
+# A closed order's text is its only record of who cancelled it, so a test cancels an exit in every way there is.
+# A wording that is not known here counts as neither, and so the exit is put back.
+def cancelled_by_bridge(order: Order) -> bool:
+    return order.text == _CANCELLED_BY + BRIDGE
+
+
 def cancelled_by_hand(order: Order) -> bool:
-    """By an operator, or by the client through another door. The core's text is the only record of who it was."""
-    who = order.text.removeprefix("cancelled by ")
-    return order.end is Status.CANCELED and (not who or who not in (order.text, BRIDGE, "the kill switch"))
+    """By an operator, or by the client through another door. A cancel with its own ClOrdID leaves no text."""
+    if order.end is not Status.CANCELED or cancelled_by_bridge(order) or order.text == _BY_KILL:
+        return False
+    return not order.text or order.text.startswith(_CANCELLED_BY)
 
 
 def ending_of(order: Order, refusal: Denial | None) -> tuple[Stage, str]:

@@ -23,16 +23,20 @@ from tests.bridges.superalgos.words import check, gist, heard, message
 from tests.core.rig import NOON, rules
 
 
+def _store_in_memory():
+    connection = create_engine("sqlite://").connect()
+    with connection.begin():
+        metadata.create_all(connection)
+    return Store(connection, "memory")
+
+
 class Bench:
     """Client a trades BTC/USD, which is quoted 100 / 101."""
 
-    def __init__(self, autopilot="authorize", **options):
+    def __init__(self, autopilot="authorize", store=None, **options):
         self.rules = rules(listings=(Listing("north", "BTC"),), **options)
         self.config = SimpleNamespace(clients={"a": SimpleNamespace(superalgos=SuperalgosConfig(autopilot=autopilot))})
-        connection = create_engine("sqlite://").connect()
-        with connection.begin():
-            metadata.create_all(connection)
-        self.store = Store(connection, "memory")
+        self.store = store or _store_in_memory()
         self.time, self.bid = NOON, 100
         self.placed, self.live, self.cancels, self.filled, self.accepted = [], [], set(), {}, set()
         self.is_prompt = True  # the venue accepts and cancels at once

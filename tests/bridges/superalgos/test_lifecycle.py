@@ -10,6 +10,7 @@ from websockets.exceptions import InvalidStatus
 from bridges.superalgos import book, sockets
 from bridges.superalgos.executor import Executor
 from fixengine.api.server import serving
+from fixengine.core.commands import CancelAll
 from fixengine.store.errors import StoreFault
 from tests.bridges.superalgos.words import gist
 from tests.support.api import ServedEngine
@@ -103,10 +104,11 @@ def test_the_clients_own_words_reach_each_venue_and_the_fill_comes_back(
 
 def test_an_operator_sees_the_signals_and_decides(engine, tresso, join):
     strategy, ops = join(), engine.http()
-    for number, size in enumerate((-1, 2, 3)):
-        strategy.say(id=number, size=size, stop=48000)
+    for number, (size, kind) in enumerate([(-1, "L"), (2, "S"), (3, "M")]):
+        strategy.say(id=number, size=size, type=kind, stop=48000)
         strategy.expect("REQ SIG")
     page = ops.get(SIGNALS).json()
+    assert [(signal["type"], signal["price"]) for signal in page["items"][1:]] == [("stop", "49000"), ("market", None)]
     first, second, third = [signal.pop("signal_id") for signal in page["items"]]
     times = [datetime.fromisoformat(page["items"][0].pop(name)) for name in ("created_at", "expires_at")]
     assert ((times[1] - times[0]).total_seconds(), page["next"]) == (300, None)
@@ -114,6 +116,7 @@ def test_an_operator_sees_the_signals_and_decides(engine, tresso, join):
         "client": "bot",
         "instrument": "BTC/USD",
         "side": "buy",
+        "type": "limit",
         "quantity": None,
         "price": "49000",
         "stop_price": "48000",
@@ -170,6 +173,43 @@ def test_a_venue_that_refuses_or_is_down(engine, tresso, join):
     engine.wait_for_venue(up=False)
     strategy.say()
     strategy.expect("RES AAU", "UPD UND", because="it is down")
+
+
+def test_who_cancels_an_exit_decides_whether_it_comes_back(site, tresso, join):
+    """The bridge tells them apart by the core's wording."""
+    desk = {"comp_id": "AUTO", "version": "FIX.4.2", "cancel_on_disconnect": True, "disconnect_grace_seconds": 0}
+    site.change(clients={"auto": {"fix": desk}})
+    with ServedEngine(site) as engine:
+        engine.wait_for_venue()
+        engine.wait_for_book()
+        strategy, desk, ops, own = join("auto"), site.desk("auto").log_on(), engine.client(), engine.client("auto")
+
+        def the_exit():
+            strategy.until("UPD PLA TP")
+            [order] = [order for order in ops.orders() if order.is_open]
+            return order
+
+        strategy.say(type="M", size=1, **LEVELS)
+        for by_hand in (
+            lambda order: ops.cancel(order.order_id),
+            lambda order: own.cancel(order.order_id),
+            lambda order: desk.send(f"35=F|11=cancel|41={order.cl_ord_id}|55=BTCUSD|54=2"),
+            lambda _: engine.submit(CancelAll("auto", "all")),
+        ):
+            by_hand(the_exit())
+            strategy.expect("UPD CAN SL", because="by hand, and the levels are dropped", stop=0, takeProfit=0)
+            strategy.say("UPD", **LEVELS)
+        for cause, by_itself in {
+            "kill switch": lambda: (ops.kill(), ops.resume()),
+            "tresso closed the order": lambda: tresso.cancel(tresso.open_orders()[0].order_id),
+            "on disconnect": desk.close,
+        }.items():
+            the_exit()
+            by_itself()
+            assert "will be tried again" in strategy.expect("UPD CAN SL", because=cause, **LEVELS)["statusDetails"]
+        the_exit()
+        strategy.say("UPD", status="CAN")
+        strategy.expect("UPD CAN SL", because="cancelled as asked")
 
 
 def test_each_component_gets_what_it_has_not_been_heard_to_receive(engine, tresso, join, monkeypatch):

@@ -5,13 +5,14 @@ from decimal import Decimal
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from msgspec.structs import replace
 
 from bridges.superalgos import exits, records, stepping
 from fixengine.core.changes import Changes
-from fixengine.core.commands import CancelAll, Kill, PlaceOrder, Resume, TakeDown
+from fixengine.core.commands import CancelAll, Kill, PlaceOrder, ReplaceOrder, Resume, TakeDown
 from fixengine.core.orders import OrderType, Side, StopState
 from fixengine.core.reports import NoSuchOrder, OrderReport, TradeAmended, VenueDown, VenueUp
-from fixengine.core.rules import Limits
+from fixengine.core.rules import Limits, Listing
 from fixengine.core.states import Word
 from tests.bridges.superalgos.bench import Bench
 from tests.bridges.superalgos.words import gist
@@ -76,6 +77,16 @@ def test_size_minus_one_is_all_that_the_allotment_covers_with_fees_and_slippage(
     bench = Bench(balances={"USD": "1000", "BTC": "1.239"}, fees=("0.01", "0"))
     bench.tell(size=-1, **order)
     assert [ticket.quantity for ticket in bench.placed] == [Decimal(size)]
+
+
+def test_prices_and_size_minus_one_suit_a_venue_that_is_coarser_than_the_instrument():
+    bench = Bench(balances={"USD": "1000"})
+    bench.engine.publish(Listing("north", "BTC", tick=Decimal("0.025"), step=Decimal("0.5")))
+    bench.run()
+    entry = bench.enter(size=-1, rate=100.09, takeProfit=110.01)
+    assert (entry.quantity, entry.price, bench.working()) == (Decimal("9.5"), Decimal("100.05"), ["sell 9.5 at 110.05"])
+    bench.tell("UPD", takeProfit=111.11)
+    assert bench.working() == ["sell 9.5 at 111.15"]
 
 
 def test_an_entry_fill_while_a_replace_is_pending(bench):
@@ -239,6 +250,13 @@ def test_an_exit_that_a_person_cancels_stays_cancelled(bench, command):
     bench.expect("UPD CAN SL", because="2 is still open; the exit was cancelled by hand")
     bench.tell("UPD")
     bench.expect(*PAIR)
+
+
+def test_an_exit_that_a_person_replaces_goes_back_to_the_levels(bench):
+    bench.enter()
+    [order] = bench.exits()
+    bench.run(ReplaceOrder("a", "by-hand", order.cl_ord_id, order.symbol, replace(order.terms, price=Decimal(120))))
+    assert ([ticket.price for ticket in bench.placed[1:]], bench.working()) == ([110, 120, 110], ["sell 2 at 110"])
 
 
 def test_a_cancel_takes_the_entry_first_and_the_exit_second(bench):
