@@ -168,6 +168,10 @@ class Client(Reads):
         self._token, self._renew_at = (token or "").strip(), 0.0
         if bool(self._token) == bool(self._signer):
             raise ValueError("give either a token, or a client's name and secret")
+        if self._signer is not None:
+            from fixengine.tokens import check_secret  # as in `_fresh_token`
+
+            check_secret(self._signer[1])
         if not (self._token.isascii() and self._token.isprintable()):
             raise ValueError("the token holds characters that no token has")
         self._root = parts.path.rstrip("/")

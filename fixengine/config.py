@@ -49,6 +49,7 @@ from fixengine.settings import (
     nearest,
 )
 from fixengine.textfile import FileError
+from fixengine.tokens import check_secret
 from fixengine.venues.interface import VenueSettings
 from fixengine.venues.registry import venue_type
 from fixengine.yamlfile import KeyPath, YamlFile
@@ -68,9 +69,10 @@ def _matching(pattern: str, wanted: str) -> AfterValidator:
     return AfterValidator(check)
 
 
-def _long_enough(secret: SecretStr) -> SecretStr:
+def _usable_secret(secret: SecretStr) -> SecretStr:
     if (length := len(secret.get_secret_value())) < MIN_SECRET_LENGTH:
         raise ValueError(f"it has {length} characters, and needs {MIN_SECRET_LENGTH} or more")
+    check_secret(secret.get_secret_value())
     return secret
 
 
@@ -205,7 +207,7 @@ class SuperalgosConfig(Section):
 
 
 class ClientConfig(Section):
-    secret: Annotated[SecretStr, AfterValidator(_long_enough)]
+    secret: Annotated[SecretStr, AfterValidator(_usable_secret)]
     role: Annotated[Role, AnyCase] = Role.TRADER
     fix: DeskConfig | None = None
     balances: dict[str, Amount] | None = None

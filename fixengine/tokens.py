@@ -16,6 +16,14 @@ class BadExpiry(BadCredential):
     """The signature is right, so whoever holds the token may be told what is wrong with it."""
 
 
+def check_secret(secret: str) -> None:
+    """Raises a ValueError if no token can be signed with it."""
+    try:
+        jwt.get_algorithm_by_name("HS256").prepare_key(secret)
+    except (jwt.InvalidKeyError, UnicodeError):
+        raise ValueError("this is not a shared secret: it looks like a key pair's file, or is not text") from None
+
+
 def make_token(client: str, secret: str, lifetime_seconds: int) -> str:
     return jwt.encode({"uid": client, "exp": int(time.time()) + lifetime_seconds}, secret, "HS256")
 

@@ -41,17 +41,15 @@ def balance_of(account: Account, asset: str) -> Decimal:
 
 
 def _check_secret(key: Key) -> None:
-    from jwt import InvalidKeyError  # slow to import, and MMBot's opening commands need none of it
-
-    from fixengine.tokens import make_token
+    from fixengine.tokens import check_secret  # PyJWT is slow to import, and MMBot's opening commands need none of it
 
     if not key.client or len(key.secret) < _SHORTEST_SECRET:
         raise Refusal(
             f"the API key needs a client and its secret, of {_SHORTEST_SECRET} characters or more, from fixengine.yaml"
         )
     try:
-        make_token(key.client, key.secret, 0)
-    except InvalidKeyError:
+        check_secret(key.secret)
+    except ValueError:
         raise Refusal("the secret looks like a key pair's; give the client's secret from fixengine.yaml") from None
 
 

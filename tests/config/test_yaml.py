@@ -107,6 +107,7 @@ def test_it_loads_as_people_save_it(load, saved):
             "10: venues.tresso.secret_key: the environment variable UNSET_HERE is not set",
         ),
         ("secret: ${SECRET}", "secret: hunter2", "18: clients.desk1.secret: it has 7 characters, and needs 32 or more"),
+        ("secret: ${SECRET}", f"secret: ssh-rsa {'A' * 40}", "18: clients.desk1.secret: this is not a shared secret"),
         ("secret: ${SECRET}", "secret: hunter2: x", "18: mapping values are not allowed here"),
         (
             "type: tresso",
@@ -133,7 +134,7 @@ def test_it_loads_as_people_save_it(load, saved):
         (YAML, "", "1: the file is empty"),
         (YAML, "words", "1: expected keys and values"),
     ],
-    ids=range(29),
+    ids=range(30),
 )
 def test_a_mistake_gives_the_file_the_line_and_the_cause(load, tmp_path, old, new, error):
     with pytest.raises(FileError) as caught:

@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Annotated, Self
 from urllib.parse import urlsplit
 
-from jwt import InvalidKeyError, get_algorithm_by_name
 from pydantic import AfterValidator, Field, SecretStr, field_validator, model_validator
 
 from fixengine.fix.cfg import read_initiator_settings
 from fixengine.settings import AnyCase, ExistingFile
+from fixengine.tokens import check_secret
 from fixengine.venues.interface import VenueSettings
 
 MAX_URL_LENGTH = 2_000
@@ -77,10 +77,7 @@ class TressoSettings(VenueSettings):
     def _usable_secret(cls, secret: SecretStr) -> SecretStr:
         if not 0 < len(secret.get_secret_value()) <= MAX_SECRET_LENGTH:
             raise ValueError(f"expected from 1 to {MAX_SECRET_LENGTH} characters")
-        try:
-            get_algorithm_by_name("HS256").prepare_key(secret.get_secret_value())
-        except (InvalidKeyError, UnicodeError):
-            raise ValueError("this is not a shared secret: it looks like a key file, or is not text") from None
+        check_secret(secret.get_secret_value())
         return secret
 
     @field_validator("fix_settings")
