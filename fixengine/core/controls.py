@@ -75,7 +75,9 @@ def take_down(state: State, command: TakeDown) -> None:
     elif not order.is_open:
         refuse_command(state, Reason.TOO_LATE, f"too late: the order is {order.status}")
     else:
-        lifecycle.take_down(state, order, Status.CANCELED, f"cancelled by {command.by}")
+        # The owner reads this text, and is not told other clients' names.
+        who = "an operator" if command.by != order.client and command.by in state.rules.clients else command.by
+        lifecycle.take_down(state, order, Status.CANCELED, f"cancelled by {who}", command.by)
 
 
 def refresh(state: State, command: Refresh) -> None:

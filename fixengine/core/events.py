@@ -122,6 +122,7 @@ class StopFired(Event, frozen=True, tag="stop_fired"):
 
 class TakeDownBegun(Event, frozen=True, tag="take_down_begun"):
     text: str
+    by: str = ""  # who sent the `TakeDown`, if one began it. An operator's name is not for the order's owner
 
 
 class BreakRaised(Event, frozen=True, tag="break_raised"):

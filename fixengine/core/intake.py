@@ -257,6 +257,8 @@ def _replaceable(state: State, order: Order, command: ReplaceOrder) -> Denial | 
         return Denial(Reason.TOO_LATE, "too late: the order trades at once or is cancelled")
     if down := [placement.venue for placement in working if not state.venues[placement.venue].up]:
         return Denial(Reason.NO_VENUE, f"{down[0]} is down, so the order cannot be changed there")
+    if (lost := lifecycle.lost_placement(order)) is not None:
+        return Denial(Reason.NOT_PLACED, f"a part of the order was lost at {lost.venue}, so it can only be cancelled")
     return None
 
 

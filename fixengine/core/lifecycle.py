@@ -52,11 +52,11 @@ def confirm(state: State, order: Order, placement: Placement) -> None:
         _apply_replacement(state, order, order.replace)
 
 
-def take_down(state: State, order: Order, status: Status, text: str) -> None:
+def take_down(state: State, order: Order, status: Status, text: str, by: str = "") -> None:
     """Cancel an open order on the engine's or an operator's behalf."""
     if order.ending is None:
         order.ending = Ending(status, text)
-        state.changes.events.append(TakeDownBegun(state.next_id(), state.now, order.client, order.id, text))
+        state.changes.events.append(TakeDownBegun(state.next_id(), state.now, order.client, order.id, text, by))
     allow_cancels(state, order)
     advance(state, order)
 
@@ -79,6 +79,14 @@ def retire_placements(state: State, order: Order) -> None:
 def is_held(order: Order) -> bool:
     """Whether it is a stop that waits in the engine, with nothing at any venue."""
     return order.stop is StopState.ARMED and order.terms.type is not OrderType.OCO
+
+
+def lost_placement(order: Order) -> Placement | None:
+    """One that was given up may yet turn out to have traded, so its order is never placed again."""
+    for placement in order.placements:
+        if placement.state is PlacementState.ABSENT:
+            return placement
+    return None
 
 
 def _cancel_unwanted(state: State, order: Order) -> None:
@@ -104,7 +112,7 @@ def _settle(state: State, order: Order) -> None:
     if any(placement.state in LIVE for placement in order.placements):
         return
 
-    may_go_on = not stopping and order.accepted and not _outcome_unknown(order)
+    may_go_on = not stopping and order.accepted and lost_placement(order) is None
     if may_go_on and order.replace is not None and order.awaits_first_half:
         denial = _place_replacement(state, order, order.replace)
     elif may_go_on and order.stop is StopState.FIRED:
@@ -115,15 +123,10 @@ def _settle(state: State, order: Order) -> None:
         _close(state, order, denial)
 
 
-def _outcome_unknown(order: Order) -> bool:
-    """A placement that was given up may yet turn out to have traded, so its quantity is never placed again."""
-    return any(placement.state is PlacementState.ABSENT for placement in order.placements)
-
-
 def _why_nothing_works(order: Order) -> Denial:
     if not order.placements:
         return Denial(Reason.NOT_PLACED, "it was never placed")
-    last = order.placements[-1]
+    last = order.placements[0] if len(order.placements) == 1 else max(order.placements, key=_blame)
     if last.state is PlacementState.REJECTED:
         return Denial(Reason.VENUE_REFUSED, f"{last.venue} refused the order: {last.text or 'it gave no reason'}")
     if last.state in (PlacementState.UNSENT, PlacementState.ABSENT):
@@ -131,6 +134,13 @@ def _why_nothing_works(order: Order) -> Denial:
     if last.immediate:
         return Denial(Reason.TOO_LATE, "what did not trade at once was cancelled")
     return Denial(Reason.TOO_LATE, f"{last.venue} closed the order" + (f": {last.text}" if last.text else ""))
+
+
+def _blame(placement: Placement) -> tuple[bool, bool, bool, bool, int]:
+    """Highest for the one that left its order unfilled. A refused one's quantity may have gone elsewhere."""
+    state = placement.state
+    fell_short, lost = state is not PlacementState.FILLED, state is PlacementState.ABSENT
+    return lost, not placement.retired, fell_short, state not in _REFUSED, placement.id
 
 
 def _close(state: State, order: Order, denial: Denial) -> None:
@@ -184,6 +194,8 @@ def _place_replacement(state: State, order: Order, replacement: Replacement) -> 
     if terms.quantity <= order.filled or is_held(order):
         _apply_replacement(state, order, replacement)
         return None
+    if terms.expire_at is not None and terms.expire_at <= state.now:
+        return Denial(Reason.TOO_LATE, "too late: the new expiry time has passed")
     route = _plan(state, order, terms, terms.quantity - order.filled, terms.price)
     if isinstance(route, Denial):
         return route

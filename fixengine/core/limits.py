@@ -16,6 +16,7 @@ class Proposal:
 
     def __init__(self, state: State, order: Order, instrument: Instrument, terms: Terms, price: Decimal) -> None:
         self.state = state
+        self.order = order
         self.instrument = instrument
         self.terms = terms
         self.price = price
@@ -117,7 +118,8 @@ def _price_collar(proposal: Proposal, limits: Limits) -> Denial | None:
     if collar is None or terms.type is OrderType.STOP:
         return None
     buying = terms.side is Side.BUY
-    if terms.type is OrderType.STOP_LIMIT:
+    # Once it has fired, a replacement goes straight to a venue, whatever its stop price.
+    if terms.type is OrderType.STOP_LIMIT and not proposal.order.placements:
         name, reference = "stop price", terms.stop_price
     else:
         name = "best ask" if buying else "best bid"

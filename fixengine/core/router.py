@@ -106,6 +106,7 @@ class Router:
 def _on_tick(state: State, _: commands.Tick) -> None:
     controls.cancel_for_the_disconnected(state)
     triggers.expire_orders(state)
+    triggers.prune_expiries(state)
     triggers.fire_stops(state)
     triggers.warn_of_blind_stops(state)
     reconcile.on_tick(state)

@@ -9,6 +9,8 @@ from fixengine.core.orders import Status, StopState
 from fixengine.core.state import State
 from fixengine.core.stops import Watch
 
+_SPARE_EXPIRIES = 100
+
 
 def fire_stops(state: State) -> None:
     for watch in list(state.stops.ladders):
@@ -44,9 +46,19 @@ def warn_of_blind_stops(state: State) -> None:
 def expire_orders(state: State) -> None:
     while state.expiries and state.expiries[0][0] <= state.now:
         due, order_id = heappop(state.expiries)
-        order = state.orders.get(order_id)
-        if order is not None and order.is_open and order.terms.expire_at == due:
-            lifecycle.take_down(state, order, Status.EXPIRED, "its time in force has run out")
+        if _expires_at(state, order_id, due):
+            lifecycle.take_down(state, state.orders[order_id], Status.EXPIRED, "its time in force has run out")
+
+
+def prune_expiries(state: State) -> None:
+    """Else each order that closes before its time would stay in the heap until then, which may be years."""
+    if len(state.expiries) > 2 * len(state.orders) + _SPARE_EXPIRIES:
+        state.expiries = sorted({(due, id_) for due, id_ in state.expiries if _expires_at(state, id_, due)})
+
+
+def _expires_at(state: State, order_id: int, due: int) -> bool:
+    order = state.orders.get(order_id)
+    return order is not None and order.is_open and order.terms.expire_at == due
 
 
 def _can_trade(state: State, watch: Watch) -> bool:

@@ -1,7 +1,7 @@
 import pytest
 
-from fixengine.core.commands import CancelOrder, Kill, Resume, Scope
-from fixengine.core.events import CommandRefused, Execution, Killed
+from fixengine.core.commands import CancelOrder, Kill, Resume, Scope, TakeDown
+from fixengine.core.events import CommandRefused, Execution, Killed, TakeDownBegun
 from fixengine.core.orders import OrderType
 from tests.core.rig import ETH, Rig, rules
 
@@ -78,3 +78,12 @@ def test_a_mistyped_scope_changes_nothing():
     rig.handle(Resume("ops", Scope.CLIENT, "b"))
     assert rig.last(CommandRefused).text.endswith("in force: client a")
     assert "halted" in rig.order("buy", 1, 100)
+
+
+@pytest.mark.parametrize(("by", "told"), [("b", "an operator"), ("a", "a"), ("a bridge", "a bridge")])
+def test_only_the_journal_names_the_operator_who_cancels_an_order(by, told):
+    rig = Rig(rules())
+    rig.order("buy", 1, 100)
+    rig.handle(TakeDown(rig.say("open").order_id, by))
+    assert rig.say("canceled").text == rig.last(TakeDownBegun).text == f"cancelled by {told}"
+    assert rig.last(TakeDownBegun).by == by

@@ -128,6 +128,18 @@ def test_price_collar(side, price, refusal):
     assert rig.order(side, 1, price) == refusal
 
 
+def test_a_stop_limit_is_collared_from_its_stop_price_only_until_it_fires():
+    rig = Rig(rules(Limits(price_collar=D("0.05"))))
+    rig.book("north", asks=[(100, 1)])
+    rig.order("buy", 1, 150, 150, type=OrderType.STOP_LIMIT)
+    assert rig.replace(rig.name, "buy", 1, 200, 200, type=OrderType.STOP_LIMIT) is None
+    rig.book("north", asks=[(201, 1)])
+    rig.say("open")
+    refusal = rig.replace("o2", "buy", 1, 2000, 2000, type=OrderType.STOP_LIMIT)
+    assert refusal == "price 2000 is beyond 211.05, which is price_collar 0.05 from the best ask 201"
+    assert rig.replace("o2", "buy", 1, 211, 200, type=OrderType.STOP_LIMIT) is None
+
+
 def test_a_collar_with_no_fresh_price_refuses():
     rig = Rig(rules(Limits(price_collar=D("0.05"))))
     rig.book("north", asks=[(100, 1)])

@@ -84,6 +84,61 @@ def test_best_price_splits_and_the_client_sees_one_order():
     assert told == [("new", None, "new"), ("fill", "south", "partially_filled"), ("fill", "north", "filled")]
 
 
+def split_in_two():
+    """o1 buys 4: 1 at north and 3 at south."""
+    rig = Rig(rules(routing=Routing.BEST_PRICE))
+    rig.book("north", asks=[(100, 1)])
+    rig.book("south", asks=[(101, 3)])
+    rig.order("buy", 4, 105)
+    assert rig.legs() == [("north", "1", "105"), ("south", "3", "105")]
+    return rig, *rig.placed
+
+
+def lose(rig, placed):
+    for _ in range(2):
+        rig.wait(5)
+        rig.handle(NoSuchOrder(placed[0], placed[1].id))
+
+
+def test_a_dead_leg_counts_in_leaves_until_the_order_closes_and_is_then_named():
+    rig, north, south = split_in_two()
+    rig.say("open", south)
+    assert rig.say("canceled", north, text="maintenance") is None
+    assert rig.fill(3, placed=south).leaves == 1
+    last = rig.last(Execution)
+    assert (last.kind, last.filled, last.leaves) == ("canceled", 3, 0)
+    assert last.text == "north closed the order: maintenance"
+
+
+def test_a_leg_whose_quantity_went_elsewhere_is_not_blamed():
+    rig, north, south = split_in_two()
+    rig.say("rejected", south)
+    rig.say("canceled", north)
+    rig.fill(3)
+    assert rig.last(Execution).text == "north closed the order"
+
+
+def test_a_replace_places_a_dead_legs_quantity_again():
+    rig, north, south = split_in_two()
+    rig.say("open", south)
+    rig.say("canceled", north)
+    rig.replace("o1", "buy", 4, 99)
+    rig.say("canceled", south)
+    assert rig.legs()[2:] == [("north", "4", "99")]
+    rig.say("rejected")
+    assert rig.say("rejected", text="no funds").text == "south refused the order: no funds"
+
+
+def test_a_replace_that_could_place_nothing_after_a_lost_leg_leaves_the_other_working():
+    rig, north, south = split_in_two()
+    rig.say("open", south)
+    lose(rig, north)
+    assert rig.replace("o1", "buy", 4, 99) == "a part of the order was lost at north, so it can only be cancelled"
+    assert rig.canceled == []
+    rig.fill(3, placed=south)
+    assert rig.last(Execution).text == "the order is not at north: asked twice, it knew no such order"
+
+
 def test_best_price_is_net_of_fees():
     rig = Rig(rules(routing=Routing.BEST_PRICE, fees=("0.02", "0")))
     rig.book("north", bids=[(101, 5)])

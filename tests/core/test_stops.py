@@ -1,4 +1,4 @@
-"""Orders that the engine holds: stops, and pairs of which one cancels the other."""
+"""Orders that the engine holds: stops, pairs of which one cancels the other, and orders that expire."""
 
 from datetime import time
 from zoneinfo import ZoneInfo
@@ -6,9 +6,10 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from fixengine.core.commands import CancelOrder
-from fixengine.core.events import BreakRaised, BreakResolved, Execution
+from fixengine.core.events import BreakRaised, BreakResolved, CancelRejected, Execution
 from fixengine.core.orders import OrderType, TimeInForce
 from fixengine.core.reports import VenueDown, VenueUp
+from fixengine.core.times import SECOND
 from tests.core.rig import NOON, Rig, rules
 
 
@@ -111,3 +112,26 @@ def test_a_day_order_expires_at_the_next_end_of_day_in_its_time_zone(day_end, ho
     rig = Rig(rules(day_end=day_end.replace(tzinfo=ZoneInfo("America/New_York"))))
     rig.order("buy", 1, 100, time_in_force=TimeInForce.DAY)
     assert rig.say("open").terms.expire_at == NOON + hours * 3_600_000_000
+
+
+def test_a_replacement_that_expires_while_the_old_order_is_being_cancelled_is_never_placed(rig):
+    rig.order("buy", 1, 90)
+    rig.say("open")
+    rig.replace(rig.name, "buy", 1, 101, time_in_force=TimeInForce.GTD, expire_at=NOON + 5 * SECOND)
+    rig.wait(5)
+    rig.say("canceled")
+    assert rig.legs() == [("north", "1", "90")]
+    assert rig.last(CancelRejected).text == "too late: the new expiry time has passed"
+    assert rig.last(Execution).kind == "canceled"
+
+
+def test_the_expiries_of_closed_orders_are_not_kept(rig):
+    rig.order("buy", 1, 90, time_in_force=TimeInForce.DAY)
+    rig.say("open")
+    for _ in range(300):
+        rig.order("buy", "0.01", 1, time_in_force=TimeInForce.DAY)
+        rig.fill("0.01")
+    rig.wait(1)
+    assert len(rig.state.expiries) == 1
+    rig.wait(12 * 3_600)
+    assert rig.canceled == rig.placed[:1]
