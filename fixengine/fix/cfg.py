@@ -94,8 +94,7 @@ class _File:
         for number, whole_line in enumerate(read_text(path).split("\n"), 1):
             line = _COMMENT.split(whole_line, maxsplit=1)[0].strip()
             if line.startswith("["):
-                section = sections[name] if (name := self._section_name(line, number, sections)) in sections else {}
-                sections[name] = section
+                section = sections.setdefault(self._section_name(line, number, sections), {})
             elif line:
                 key, value = self._pair(line, number)
                 if section is None:

@@ -15,7 +15,6 @@ from fixengine.fix.pasted import (
     BODY_LENGTH,
     CHECK_SUM,
     LENGTH_TAG_OF,
-    MAX_FIELDS_PER_MESSAGE,
     MSG_TYPE,
     SOH,
     RawField,
@@ -24,16 +23,7 @@ from fixengine.fix.pasted import (
     find_messages,
 )
 
-__all__ = [
-    "MASK",
-    "MAX_FIELDS_PER_MESSAGE",
-    "MAX_INPUT_BYTES",
-    "DecodedField",
-    "DecodedMessage",
-    "TooLargeError",
-    "decode",
-    "iter_decode",
-]
+__all__ = ["MASK", "MAX_INPUT_BYTES", "DecodedField", "DecodedMessage", "TooLargeError", "iter_decode"]
 
 MAX_INPUT_BYTES = 32 * 1024 * 1024
 MASK = "***"
@@ -65,16 +55,11 @@ class DecodedMessage:
     notes: tuple[str, ...]
 
 
-def decode(pasted: str | bytes) -> list[DecodedMessage]:
-    """Every message in the input. Raises TooLargeError past MAX_INPUT_BYTES or MAX_FIELDS_PER_MESSAGE.
+def iter_decode(pasted: str | bytes) -> Iterator[DecodedMessage]:
+    """Each message in the input. Raises TooLargeError past MAX_INPUT_BYTES or MAX_FIELDS_PER_MESSAGE.
 
     Pass a file's bytes as they are: BodyLength and CheckSum count bytes, whatever their encoding.
     """
-    return list(iter_decode(pasted))
-
-
-def iter_decode(pasted: str | bytes) -> Iterator[DecodedMessage]:
-    """As `decode`, one message at a time, which spares memory on a long log."""
     return map(_explain, find_messages(_as_bytes(pasted)))
 
 

@@ -9,14 +9,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from fixengine.fix.tags import DATA_AFTER_LENGTH
+
 MAX_FIELDS_PER_MESSAGE = 100_000
 SOH = b"\x01"
 BEGIN_STRING, BODY_LENGTH, CHECK_SUM, MSG_TYPE = 8, 9, 10, 35
 
-# A data field may hold any byte, so the field before it gives its length.
-LENGTH_TAG_OF = {89: 93} | {
-    tag: tag - 1 for tag in (91, 96, 213, 349, 351, 353, 355, 357, 359, 361, 363, 365, 446, 619, 622, 1402, 1404)
-}
+# A paste may be FIX 5.0 too, which has two encrypted passwords.
+LENGTH_TAG_OF = {int(data): int(length) for length, data in DATA_AFTER_LENGTH.items()} | {1402: 1401, 1404: 1403}
 
 _SEPARATOR = rb"\x01|\^A| \| |\||\\x01|\\u0001|\\001|<SOH>|\[SOH\]|" + "␁".encode()
 _BEGIN = rb"(?:(?<!\d)|(?<=10=\d{3}))8=FIXT?\.\d\.\d"

@@ -7,11 +7,16 @@ import simplefix
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fixengine.fix.decode import MASK, MAX_FIELDS_PER_MESSAGE, MAX_INPUT_BYTES, TooLargeError, decode
+from fixengine.fix.decode import MASK, MAX_INPUT_BYTES, TooLargeError, iter_decode
+from fixengine.fix.pasted import MAX_FIELDS_PER_MESSAGE
 
 seeded = settings(derandomize=True, max_examples=200, deadline=None, database=None)
 SEPARATORS = ["\x01", "|", "^A", " | ", "\\x01", "\\u0001", "<SOH>", "␁"]
 ORDER = [(35, "D"), (49, "DESK"), (11, "X 1"), (55, "BTCUSD"), (54, "1"), (44, "7290.5")]
+
+
+def decode(pasted):
+    return list(iter_decode(pasted))
 
 
 def wire(fields, separator="\x01"):
