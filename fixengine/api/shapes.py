@@ -128,6 +128,8 @@ def as_seen_by(trader: str | None, record: events.AnyEvent) -> events.AnyEvent |
         return replace(record, by=AN_OPERATOR, reason="") if concerns_it else None
     if record.client != trader:
         return None
+    if isinstance(record, events.TakeDownBegun):
+        return replace(record, by="")
     if isinstance(record, events.BreakRaised):
         return replace(record, text=_break_text_for_trader(record.kind, record.text))
     return replace(record, by=AN_OPERATOR, reason="") if isinstance(record, events.BreakResolved) else record

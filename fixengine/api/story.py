@@ -44,7 +44,7 @@ def tell(event: events.AnyEvent) -> str:
         case events.StopFired():
             return f"The stop fired: the market reached {plain(event.touch)}"
         case events.TakeDownBegun():
-            return _because("Taking the order down", event.text)
+            return _because("Taking the order down", f"cancelled by {event.by}" if event.by else event.text)
         case events.BreakRaised():
             return _because(f"Break {event.id} ({event.kind}) was raised", event.text)
         case events.BreakResolved():

@@ -155,7 +155,7 @@ def test_wait_ends_with_the_venues_refusal(desk1, venue, meanwhile):
     assert "no funds" in order.text
 
 
-def test_operator_acts_for_a_client_and_its_desk_hears(site, ops, venue):
+def test_operator_acts_for_a_client_and_its_desk_hears(site, ops, desk1, venue):
     desk = site.desk("desk1").log_on()
     order, placement = working(ops, venue, "Ωμέγα\n✓", client="desk1", account="Ünï✓")
     assert order.client == "desk1"
@@ -163,7 +163,9 @@ def test_operator_acts_for_a_client_and_its_desk_hears(site, ops, venue):
     ops.cancel(order.order_id)
     venue.expect_cancel(placement)
     venue.cancel(placement)
-    desk.expect("150=4|58=cancelled by ops")
+    desk.expect("150=4|58=cancelled by an operator")
+    assert "cancelled by ops" in repr(ops.timeline(order.order_id))
+    assert "by ops" not in repr((desk1.order(order.order_id), desk1.timeline(order.order_id)))
     desk.close()
     with refused(422, "invalid", "did you mean 'desk1'"):
         ops.place("BTC/USD", "buy", 1, 100, client="desk_1")
