@@ -133,12 +133,12 @@ def _venue(order: Body, state: State) -> str | None:
     return order.exchange if order.exchange in venues else next(alike, None)
 
 
-def _listings(venue: str | None, instrument: Instrument, state: State) -> list[Listing]:
+def listings_at(venue: str | None, instrument: Instrument, state: State) -> list[Listing]:
     return [state.markets.current(at) for at in instrument.listings if venue in (None, at.venue)]
 
 
 def _tick(order: Body, instrument: Instrument, state: State) -> Decimal:
-    return _finest(instrument.tick, [at.tick for at in _listings(_venue(order, state), instrument, state)])
+    return _finest(instrument.tick, [at.tick for at in listings_at(_venue(order, state), instrument, state)])
 
 
 def _finest(unit: Decimal, of_venues: list[Decimal | None]) -> Decimal:
@@ -148,7 +148,7 @@ def _finest(unit: Decimal, of_venues: list[Decimal | None]) -> Decimal:
 
 def _everything(terms: Terms, client: str, instrument: Instrument, state: State) -> Decimal:
     """The most that the client's allotment covers, at the worst price that the core may reserve."""
-    price, listings = terms.price, _listings(terms.venue, instrument, state)
+    price, listings = terms.price, listings_at(terms.venue, instrument, state)
     if price is None:
         touches = (state.markets.touch(instrument, terms.side, at.venue, state.now) for at in listings)
         reference = terms.stop_price or max(filter(None, touches), default=None)

@@ -81,5 +81,5 @@ def _no_market(trade: Trade, state: State) -> str:
     for scope, name in ((Scope.ALL, ""), (Scope.CLIENT, trade.client), (Scope.INSTRUMENT, trade.instrument)):
         if text := state.halt_text(scope, name):
             return text
-    listings = [state.markets.current(at) for at in instrument.listings if trade.terms.venue in (None, at.venue)]
+    listings = entries.listings_at(trade.terms.venue, instrument, state)
     return "no venue can take an order" if all(routing.unavailable(state, at) for at in listings) else ""

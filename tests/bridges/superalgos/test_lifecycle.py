@@ -35,8 +35,8 @@ def test_a_signal_that_the_cockpit_authorises_runs_to_its_take_profit(engine, tr
     strategy.say("RES", status="MAU")
     strategy.expect("REQ SIG", "UPD REJ", because="a RES comes from CO")
     assert tresso.orders() == []
-    cockpit.say("RES", status="MAU")
-    strategy.expect("RES MAU", *SENT, to="EN")
+    cockpit.say("RES", status="MAU", size=5)
+    strategy.expect("RES MAU", *SENT, to="EN", size=2)
 
     tresso.fill(entry := nth_order(tresso).order_id, "0.5")
     strategy.expect("UPD PRT", *PAIR, size="0.5", rate=52000)
@@ -162,6 +162,19 @@ def test_signals_that_are_refused_withdrawn_or_left_to_expire(engine, tresso, jo
     cockpit.say("RES", id=3, status="MAU")
     cockpit.until("UPD DIS", because="no signal with the id 3")
     assert tresso.orders() == shy.backlog() == []
+
+
+def test_a_request_to_the_cockpit_is_a_signal_and_the_cockpits_own_autopilot_may_decide(engine, tresso, join):
+    strategy, cockpit = join(), join(sender="CO")
+    for number in (1, 2, 3):
+        strategy.say("REQ", to="CO", id=number, creator="H")
+        cockpit.expect("REQ SIG", id=number)
+    strategy.say("UPD", id=1, status="CAN")
+    cockpit.expect("UPD CAN", id=1, because="withdrawn")
+    cockpit.say("RES", id=2, status="ANA")
+    cockpit.say("RES", to="AS", id=3, status="AAU")
+    cockpit.expect("RES ANA", "RES AAU", *SENT, id=3, sender="EX")
+    assert len(tresso.orders()) == 1
 
 
 def test_a_venue_that_refuses_or_is_down(engine, tresso, join):
