@@ -183,7 +183,10 @@ class Order(Struct, omit_defaults=True, gc=False):
     @property
     def status(self) -> Status:
         """The highest that applies, in FIX's order of precedence."""
-        if self.cancel is not None or (self.ending is not None and self.ending.status is Status.CANCELED):
+        if self.cancel is not None:
+            return Status.PENDING_CANCEL
+        # The client did not ask for this one, so nothing would follow the fill that beats it.
+        if self.ending is not None and self.ending.status is Status.CANCELED and self.is_open:
             return Status.PENDING_CANCEL
         if self.replace is not None:
             return Status.PENDING_REPLACE

@@ -87,3 +87,14 @@ def test_only_the_journal_names_the_operator_who_cancels_an_order(by, told):
     rig.handle(TakeDown(rig.say("open").order_id, by))
     assert rig.say("canceled").text == rig.last(TakeDownBegun).text == f"cancelled by {told}"
     assert rig.last(TakeDownBegun).by == by
+
+
+def test_the_fill_that_beats_a_kill_says_filled_since_no_report_follows_it():
+    rig = Rig(rules())
+    rig.order("buy", 2, 100)
+    rig.say("open")
+    rig.handle(Kill("ops"))
+    rig.fill(1, 100)
+    assert rig.last(Execution).status == "pending_cancel"
+    rig.fill(1, 100)
+    assert rig.last(Execution).status == "filled"

@@ -121,8 +121,8 @@ class Blotter:
         totals = report.terms.quantity, report.filled, report.leaves
         require(totals == (line.quantity, filled, leaves), "quantities add up", report, [line.quantity, filled, leaves])
         require(abs(report.average_price * filled - notional) < Decimal("1e-12"), "quantities add up", report, notional)
-        # A kill or a mass cancel is not announced, but shows in the status.
-        taken_down = line.end is None and report.order_id in self._world.audit.taken_down
+        # A kill or a mass cancel is not announced, but shows in the status for as long as a report is to follow.
+        taken_down = (line.is_open or line.replace) and report.order_id in self._world.audit.taken_down
         allowed = [line.status, Status.PENDING_CANCEL] if taken_down else [line.status]
         allowed = [Status.REJECTED] if report.kind is Kind.REJECTED and not is_status else allowed
         require(report.status in allowed, "status precedence", report, "should be", allowed)
