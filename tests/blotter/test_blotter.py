@@ -217,7 +217,7 @@ def test_a_signal_waits_for_an_operator(screen, engine, tresso):
         bot.send(signal(1, -1))
         bot.send(signal(2, 3))
         screen.sign_in("desk1")
-        expect(screen.rows("signals")).to_contain_text(["BUYall100", "BUY3100"])
+        expect(screen.rows("signals")).to_contain_text(["BUYLimitall100", "BUYLimit3100"])
         expect(screen["#signals button"]).to_have_count(0)
         screen.sign_in()
         for verb, left in [("Refuse", 1), ("Authorize", 0)]:

@@ -2,13 +2,14 @@
 
 import { ask, reasonField } from "./dialogs.js";
 import { el, facts, find } from "./dom.js";
-import { amount } from "./format.js";
+import { amount, capital, words } from "./format.js";
 import { Table, amountColumn, textColumn, timeColumn } from "./table.js";
 import { headline, sideColumn } from "./terms.js";
 
 const PATH = "superalgos/signals";
 const ASK_AGAIN_MS = 300_000; // after hearing that there is no bridge
 
+const entryType = (signal) => capital(words(signal.type));
 const decisions = () => [
   el("button.small.primary", { value: "authorize" }, "Authorize"),
   el("button.small", { value: "refuse" }, "Refuse"),
@@ -23,6 +24,7 @@ export function showSignals(page) {
       textColumn("Client", (signal) => signal.client, ".grow"),
       textColumn("Instrument", (signal) => signal.instrument),
       sideColumn,
+      textColumn("Type", entryType),
       amountColumn("Quantity", (signal) => signal.quantity, { otherwise: () => el("span.warn", "all") }),
       amountColumn("Price", (signal) => signal.price, { otherwise: () => el("span.dim", "market") }),
       amountColumn("Stop", (signal) => signal.stop_price),
@@ -60,6 +62,7 @@ function askToDecide({ api, link }, signal, authorize) {
   const about = facts([
     ["Signal", signal.signal_id],
     ["Client", signal.client],
+    ["Entry", entryType(signal)],
     ["Stop", amount(signal.stop_price)],
     ["Take profit", amount(signal.take_profit_price)],
   ]);
