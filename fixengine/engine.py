@@ -20,6 +20,9 @@ from fixengine.store.writer import Store
 
 MAX_TRADES_PER_TURN = 1_000
 
+# Linux's CLOCK_MONOTONIC stops while the machine is suspended, and an order would go out stale when it wakes.
+_ELAPSED = getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC)
+
 Answer = Callable[[Sequence[AnyEvent]], None]
 
 
@@ -30,7 +33,7 @@ class Clock:
         return time.time_ns() // 1_000
 
     def monotonic(self) -> int:
-        return time.monotonic_ns() // 1_000
+        return time.clock_gettime_ns(_ELAPSED) // 1_000
 
 
 class Venue(Protocol):
@@ -74,8 +77,11 @@ class Engine:
         """Only the latest of each book is kept, so a flood of them costs a turn no more than one does."""
         if isinstance(data, PublicTrade):
             self._trades.append(data)
+        elif isinstance(data, Book | Ticker):
+            self._latest[type(data), data.venue, data.symbol] = data
         else:
-            self._latest[(type(data), data.venue, data.symbol) if isinstance(data, Book | Ticker) else data] = data
+            self._latest.pop(data, None)  # a value that comes back must follow those in between
+            self._latest[data] = data
         self.wake()
 
     def save(self, name: str, text: str) -> None:
