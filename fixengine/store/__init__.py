@@ -2,6 +2,7 @@
 
 database, sqlite, postgres    opening and locking it; revisions and migrations keep its format
 writer, postgres_writer       the engine's connection: commit, and what the engine itself reads
+high_water                    notices a store that has lost commits
 queries                       reads for operators, on connections of their own
 backup, copying               the store as a whole
 """

@@ -27,7 +27,7 @@ def back_up(database: SqliteDatabase, destination: Path, progress: Progress | No
     destination = destination / FILE_NAME if destination.is_dir() else destination
     if os.path.lexists(destination) or os.path.lexists(f"{destination}-wal"):
         raise BackupFailed(f"{destination} or its write-ahead log already exists; choose another name")
-    with translated(database.name), database.reader().connect() as connection:
+    with translated(database.name), database.reader(or_older=True).connect() as connection:
         source = connection.connection.driver_connection
         assert isinstance(source, sqlite3.Connection)
         # Outside a transaction, each commit of the engine's would start the copy over.

@@ -16,6 +16,7 @@ from sqlalchemy.exc import SQLAlchemyError
 
 from fixengine.store import revisions
 from fixengine.store.errors import StoreRefused, translated
+from fixengine.store.high_water import HighWater
 from fixengine.store.postgres_writer import Leader, PostgresStore, Watchdog, replace_leader
 from fixengine.store.records import load_fact
 from fixengine.store.sqlite import FILE_NAME
@@ -42,9 +43,9 @@ _HOLDER = text(
     " AND objsubid = 1 AND database = (SELECT oid FROM pg_database WHERE datname = current_database())"
 )
 _ENCODING = text("SHOW server_encoding")
-# A stricter setting, such as remote_apply, is left as it is.
+# Set even if it is on, or a reload of the server's settings could turn it off. Others, such as remote_apply, stay.
 _DURABLE = text(
-    "SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off'"
+    "SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') IN ('off', 'on')"
 )
 
 
@@ -57,6 +58,7 @@ class PostgresDatabase:
         self._waiting: tuple[Connection, Watchdog] | None = None
         self._seen: tuple[int | None, Leader | None] | None = None
         self._seen_since = 0.0
+        self._high_water = HighWater()
 
     def lock(self) -> None:
         """Nothing: a second engine is not refused, but waits in `open_store`."""
@@ -86,7 +88,7 @@ class PostgresDatabase:
             self.unlock()
             raise
         self._waiting = None
-        return PostgresStore(connection, self.name, leader, self._lease_seconds, watchdog)
+        return PostgresStore(connection, self.name, self._high_water, leader, self._lease_seconds, watchdog)
 
     def connect(self) -> Connection:
         connection = self._engine(poolclass=NullPool).connect()
@@ -144,6 +146,8 @@ class PostgresDatabase:
         holder, leader = connection.scalar(_HOLDER), _leader(connection)
         if (holder, leader) != self._seen:
             self._seen, self._seen_since = (holder, leader), time.monotonic()
+            if leader is not None:
+                self._high_water.last_id = max(self._high_water.last_id, load_fact(connection, "last_id", int, 0))
             return
         lease_seconds = MIGRATING_LEASE_SECONDS if leader is None else leader.lease_seconds
         if holder is not None and asked_at - self._seen_since > lease_seconds:
@@ -152,7 +156,9 @@ class PostgresDatabase:
     def _take_over(self, connection: Connection, watchdog: Watchdog) -> Leader:
         with watchdog.within(self._lease_seconds), connection.begin():
             revision = revisions.refuse_newer(connection, self.name)
-            if revision is None or not load_fact(connection, "last_id", int, 0):
+            last_id = 0 if revision is None else load_fact(connection, "last_id", int, 0)
+            self._high_water.check(last_id, self.name)
+            if not last_id:
                 self._refuse_to_leave_orders_behind()
             epoch = (_leader(connection) or Leader()).epoch + 1
             leader = Leader(epoch, 0, max(LOADING_LEASE_SECONDS, self._lease_seconds))

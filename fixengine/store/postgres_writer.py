@@ -13,6 +13,7 @@ from sqlalchemy.dialects import postgresql
 
 from fixengine.store.batch import Batch
 from fixengine.store.errors import Deposed
+from fixengine.store.high_water import HighWater
 from fixengine.store.records import to_json
 from fixengine.store.tables import facts, order_names
 from fixengine.store.writer import NAME_COLUMNS, Store, upserted
@@ -68,9 +69,15 @@ class Watchdog:
 
 class PostgresStore(Store):
     def __init__(
-        self, connection: Connection, name: str, leader: Leader, lease_seconds: float, watchdog: Watchdog
+        self,
+        connection: Connection,
+        name: str,
+        high_water: HighWater,
+        leader: Leader,
+        lease_seconds: float,
+        watchdog: Watchdog,
     ) -> None:
-        super().__init__(connection, name)
+        super().__init__(connection, name, high_water)
         self._leader = leader
         self._lease_seconds = self._next_lease_seconds = lease_seconds
         self._watchdog = watchdog
@@ -95,6 +102,7 @@ class PostgresStore(Store):
         super().commit(batch)
 
     def close(self) -> None:
+        self._renewed_at = None
         super().close()
         self._watchdog.stop()
 
@@ -111,8 +119,12 @@ class PostgresStore(Store):
 
     @contextmanager
     def _transaction(self) -> Iterator[Connection]:
-        with self._watchdog.within(self._leader.lease_seconds), super()._transaction() as connection:
-            yield connection
+        try:
+            with self._watchdog.within(self._leader.lease_seconds), super()._transaction() as connection:
+                yield connection
+        except BaseException:
+            self._renewed_at = None  # the lock may have gone with the connection, and a standby has it at once
+            raise
 
     def _compile_write(self, table: Table) -> str:
         """A table's rows travel as one JSON array, which costs the driver far less than a statement for each."""
@@ -127,5 +139,5 @@ class PostgresStore(Store):
     def _write(self, connection: Connection, statement: str, rows: Sequence[tuple[object, ...]]) -> None:
         connection.exec_driver_sql(statement, (to_json(rows),))
 
-    def _orders_named(self, connection: Connection, names: list[str]) -> Iterable[tuple[str, str, int]]:
+    def _orders_named(self, connection: Connection, names: list[str]) -> Iterable[tuple[str, str, int, int]]:
         return connection.execute(_BY_NAME, {"names": names})

@@ -9,7 +9,9 @@ from typing import IO
 from sqlalchemy import Connection, Engine, NullPool, create_engine
 
 from fixengine.store import revisions
-from fixengine.store.errors import StoreRefused, damaged, translated
+from fixengine.store.errors import StoreFault, StoreRefused, damaged, translated
+from fixengine.store.high_water import HighWater
+from fixengine.store.records import load_fact
 from fixengine.store.tables import REVISION
 from fixengine.store.writer import Store
 
@@ -22,6 +24,7 @@ class SqliteDatabase:
         self.path = data_dir / FILE_NAME
         self.name = str(self.path)
         self._lock: IO[str] | None = None
+        self._high_water = HighWater()
 
     def lock(self) -> None:
         """Become the only engine on this store, until `unlock` or the end of the process."""
@@ -48,17 +51,19 @@ class SqliteDatabase:
             self._lock = None
 
     def open_store(self) -> Store:
-        return Store(self.connect_writer(), self.name)
+        return Store(self.connect_writer(), self.name, self._high_water)
 
     def connect_writer(self) -> Connection:
         """Take the lock, create or migrate the store if need be, and open the engine's connection."""
         self.lock()
         with translated(self.name):
             if not self.path.exists():
+                self._check_high_water(0)
                 self._create()
             # Looked at read-only first, so that nothing is written to a damaged file.
             with self._engine("ro").connect() as connection:
                 revision = self._revision(connection)
+                self._check_high_water(load_fact(connection, "last_id", int, 0))
             connection = self._engine("rw").connect()
             try:
                 if revision != REVISION:
@@ -68,14 +73,15 @@ class SqliteDatabase:
                 raise
             return connection
 
-    def reader(self) -> Engine:
+    def reader(self, *, or_older: bool = False) -> Engine:
         """Connections that cannot write, and never hold the engine up."""
         if not self.path.exists():
             raise StoreRefused(f"there is no store at {self.name} yet: `fixengine run` creates it")
         engine = self._engine("ro")
         with translated(self.name), engine.connect() as connection:
             self._revision(connection)
-            revisions.require_current(connection, self.name)
+            if not or_older:
+                revisions.require_current(connection, self.name)
         return engine
 
     def verify(self) -> None:
@@ -98,10 +104,19 @@ class SqliteDatabase:
 
         return create_engine("sqlite://", creator=connect, poolclass=NullPool)
 
+    def _check_high_water(self, stored_id: int) -> None:
+        try:
+            self._high_water.check(stored_id, self.name)
+        except StoreFault:
+            self.unlock()  # the folder that comes back has a lock file of its own
+            raise
+
     def _create(self) -> None:
         """Built aside and renamed, so a file under the store's name that has no tables is always damage."""
         if Path(f"{self.path}-wal").exists():
             raise damaged(self.name, "the file is gone, but its write-ahead log is there")
+        if self.path.is_symlink():
+            raise StoreRefused(f"the store {self.name} is a link to {self.path.resolve()}, which is not there")
         draft = self.path.with_suffix(".new")
         for suffix in ("", "-wal", "-shm"):
             Path(f"{draft}{suffix}").unlink(missing_ok=True)

@@ -16,6 +16,7 @@ from fixengine.core.times import HOUR, SECOND
 from fixengine.store import records
 from fixengine.store.batch import Batch, SessionRecord
 from fixengine.store.errors import translated
+from fixengine.store.high_water import HighWater
 from fixengine.store.records import MAX_ID, chunks, load_fact, to_json
 from fixengine.store.tables import (
     breaks,
@@ -35,7 +36,7 @@ BREAK_MEMORY = 30 * 24 * HOUR  # a resolved break is not raised again for this l
 SENDS_READ_AT_EACH_END = 500
 
 _KEYS: BindParameter[Any] = bindparam("keys", expanding=True)
-NAME_COLUMNS = select(*order_names.c["client", "cl_ord_id", "order_id"])
+NAME_COLUMNS = select(*order_names.c["client", "cl_ord_id", "since", "order_id"])
 _EACH_NAME = select(func.json_each(bindparam("names")).table_valued("value"))
 _BY_NAME = str(NAME_COLUMNS.where(order_names.c.cl_ord_id.in_(_EACH_NAME)).compile(dialect=sqlite.dialect()))
 _BY_PLACEMENT = select(placements.c.order_id).where(placements.c.id.in_(_KEYS))
@@ -55,9 +56,10 @@ _APPEND_ONLY = (journal, fills)
 
 
 class Store:
-    def __init__(self, connection: Connection, name: str) -> None:
+    def __init__(self, connection: Connection, name: str, high_water: HighWater | None = None) -> None:
         self._connection = connection
         self.name = name
+        self._high_water = high_water or HighWater()
         # Compiled once and run with tuples: SQLAlchemy's work on each row would cost more than the database's.
         self._writes = {table: self._compile_write(table) for table in metadata.tables.values()}
 
@@ -83,6 +85,7 @@ class Store:
             for table, rows in _rows(batch):
                 if rows:
                     self._write(connection, self._writes[table], rows)
+        self._high_water.last_id = batch.changes.last_id
 
     def recover(self, now: int) -> Recovered:
         with self._transaction() as connection:
@@ -165,16 +168,16 @@ class Store:
     def _write(self, connection: Connection, statement: str, rows: Sequence[tuple[object, ...]]) -> None:
         connection.connection.cursor().executemany(statement, rows)
 
-    def _orders_named(self, connection: Connection, names: list[str]) -> Iterable[tuple[str, str, int]]:
-        """Client, ClOrdID and order id. Every new order asks this, so it too goes straight to the driver."""
+    def _orders_named(self, connection: Connection, names: list[str]) -> Iterable[tuple[str, str, int, int]]:
+        """Rows of `NAME_COLUMNS`. Every new order asks this, so it too goes straight to the driver."""
         cursor = connection.connection.cursor()
         cursor.execute(_BY_NAME, (to_json(names),))
         return cursor.fetchall()
 
 
-def _latest(rows: Iterable[tuple[str, str, int]], wanted: set[tuple[str, str]]) -> set[int]:
-    """Of the orders that have had each wanted key, the last."""
-    by_key = {(owner, key): order_id for owner, key, order_id in sorted(rows)}
+def _latest(rows: Iterable[Sequence[Any]], wanted: set[tuple[str, str]]) -> set[int]:
+    """Of the orders that have had each wanted key, the last. A row is the key, what says which is later, and an id."""
+    by_key = {(row[0], row[1]): row[-1] for row in sorted(rows, key=tuple)}
     return {order_id for key, order_id in by_key.items() if key in wanted}
 
 

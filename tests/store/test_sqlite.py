@@ -1,12 +1,14 @@
 """One engine to a store, and a damaged store is never touched."""
 
 import os
+import shutil
 import sqlite3
 from contextlib import closing
 
 import pytest
 
-from fixengine.store.errors import StoreRefused
+from fixengine.store.backup import back_up
+from fixengine.store.errors import StoreFault, StoreRefused
 from fixengine.store.sqlite import SqliteDatabase
 from fixengine.store.writer import Store
 from tests.core.rig import NOON, Rig, rules
@@ -58,6 +60,41 @@ def test_a_store_whose_file_is_gone_is_not_replaced(database, path):
     path.rename(f"{path}-wal")
     with pytest.raises(StoreRefused, match="the file is gone"):
         database.connect_writer()
+
+
+def test_a_link_to_a_store_that_is_not_there_is_not_replaced(database, tmp_path):
+    database.path.parent.mkdir()
+    database.path.symlink_to(tmp_path / "unmounted.db")
+    with pytest.raises(StoreRefused, match=r"unmounted\.db, which is not there"):
+        database.open_store()
+    assert database.path.is_symlink()
+
+
+def test_an_engine_whose_store_has_vanished_or_gone_back_waits_for_it(database, path, tmp_path):
+    older = path.read_bytes()
+    with closing(database.open_store()) as store:
+        Rig(rules(), store).order("buy", 1, 100, name="X")
+    kept = path.parent.rename(tmp_path / "unmounted")
+    path.parent.mkdir()
+    with pytest.raises(StoreFault, match="has lost commits"):
+        database.open_store()
+    assert not path.exists()
+    path.write_bytes(older)
+    with pytest.raises(StoreFault, match="has lost commits"):
+        database.open_store()
+    shutil.rmtree(path.parent)
+    kept.rename(path.parent)
+    with closing(database.open_store()) as store:
+        assert len(store.recover(NOON).orders) == 31
+        with pytest.raises(StoreRefused, match="another fixengine"):
+            SqliteDatabase(path.parent).lock()
+
+
+def test_an_older_store_can_be_backed_up_before_it_is_migrated(database, path, tmp_path):
+    with closing(sqlite3.connect(path)) as connection, connection:
+        connection.execute("UPDATE alembic_version SET version_num = '0000'")
+    with closing(sqlite3.connect(back_up(database, tmp_path))) as copy:
+        assert copy.execute("SELECT count(*), version_num FROM orders, alembic_version").fetchall() == [(30, "0000")]
 
 
 def test_verify_reads_what_start_up_does_not(database, path):

@@ -9,7 +9,7 @@ from alembic.migration import MigrationContext
 from msgspec.structs import replace
 
 from fixengine.core.changes import Wanted
-from fixengine.core.commands import Kill, Scope
+from fixengine.core.commands import CancelOrder, Kill, RequestStatus, Scope
 from fixengine.core.events import ClientReport
 from fixengine.core.orders import OrderType, TimeInForce
 from fixengine.core.rules import Limits
@@ -59,6 +59,19 @@ def test_an_order_is_found_by_its_client_under_every_id_that_it_has_had(store):
             ("a", "o3", "filled")
         ]
     assert store.recall(Wanted(names={("b", "o3")}, venue_order_ids={("south", "V1")})) == []
+
+
+def test_a_reused_id_names_the_order_that_took_it_last_though_that_order_is_the_older(store):
+    rig = Rig(rules(), store)
+    rig.order("buy", 1, 100, name="old")
+    rig.say("open")
+    rig.order("buy", 2, 100, name="X")
+    rig.fill(2)
+    rig.wait(25 * 3_600)
+    rig.handle(CancelOrder("a", "X", "old"))
+    rig.say("canceled", rig.placed[0])
+    assert rig.handle(RequestStatus("a", "X")).status == "canceled"
+    assert rig.order("buy", 1, 100, name="X") == "ClOrdID X has been used before"
 
 
 def test_the_journal_holds_each_clients_reports_in_order(store):
