@@ -24,8 +24,23 @@ from urllib.parse import quote, urlencode, urlsplit
 from msgspec import DecodeError
 
 from fixengine import schema
-from fixengine.schema import MAX_PAGE_SIZE, Break, Event, Fill, Kill, Order, Page, from_json, to_json
-from fixengine.schema import ApiError as ApiError
+from fixengine.schema import MAX_PAGE_SIZE, ApiError, Break, Event, Fill, Kill, Order, Page, from_json, to_json
+
+__all__ = [
+    "ApiError",
+    "BreakState",
+    "Changes",
+    "Client",
+    "FillFilter",
+    "NewOrderOptions",
+    "Number",
+    "OrderFilter",
+    "OutcomeUnknown",
+    "Reads",
+    "Sort",
+    "Time",
+    "Unreachable",
+]
 
 T = TypeVar("T")
 Number = Decimal | int | str  # never a float, which cannot hold most prices

@@ -25,7 +25,7 @@ MAX_LABELS = 8
 
 OPEN_STATUSES = frozenset(Status) - {Status.FILLED, Status.CANCELED, Status.REJECTED, Status.EXPIRED}
 
-T = TypeVar("T")
+_T = TypeVar("_T")
 
 
 class Amount(Decimal):
@@ -40,8 +40,8 @@ class Amount(Decimal):
         return super().__format__(specifier, *context) if specifier else plain(self)
 
 
-class Page(Struct, Generic[T]):
-    items: list[T]
+class Page(Struct, Generic[_T]):
+    items: list[_T]
     next: str | None = None  # the cursor of the next page, if there is one
 
 
@@ -423,5 +423,5 @@ def to_json(value: object) -> bytes:
     return _ENCODER.encode(value)
 
 
-def from_json(data: bytes, shape: type[T]) -> T:
-    return cast(T, _decoder(cast(Any, shape)).decode(data))
+def from_json(data: bytes, shape: type[_T]) -> _T:
+    return cast(_T, _decoder(cast(Any, shape)).decode(data))

@@ -19,7 +19,9 @@ def cell(value: object) -> object:
     """A spreadsheet would run text that starts like a formula, unless an apostrophe comes first."""
     if isinstance(value, str) and (value.lstrip().startswith(("=", "+", "-", "@")) or not value[:1].isprintable()):
         return f"'{value}"
-    return value.isoformat() if isinstance(value, datetime) else value
+    if isinstance(value, datetime):
+        return f"{value:%Y-%m-%dT%H:%M:%S.%fZ}"
+    return str(value).lower() if isinstance(value, bool) else value
 
 
 def main() -> None:

@@ -236,7 +236,8 @@ class StoreReader(Reads):
     def _record(self, store: Queries, order_id: str) -> Order:
         found = store.orders([parse_id(order_id) or 0])
         if not found or self.trader not in (None, found[0].client):
-            raise ApiError(404, "not_found", f"there is no order {order_id[:40]!r}")
+            advice = "" if order_id.isdigit() else ": give the order_id, which is a number, and not the ClOrdID"
+            raise ApiError(404, "not_found", f"there is no order {order_id[:40]!r}{advice}")
         return found[0]
 
     def _events(self, store: Queries, found: Sequence[AnyEvent]) -> list[schema.Event]:

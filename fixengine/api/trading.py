@@ -30,6 +30,7 @@ router = APIRouter(tags=["trading"])
 
 _LONGEST_PAUSE_SECONDS = 0.1
 _STATUS_OF = {Reason.UNKNOWN_ORDER: 404, Reason.INVALID: 422, Reason.NOT_PERMITTED: 403}
+_CODE_OF = {403: "forbidden", 404: "not_found"}  # as when a route itself refuses
 _BAD_TERMS = (Reason.INVALID_PRICE, Reason.INVALID_QUANTITY, Reason.UNSUPPORTED)
 
 
@@ -135,7 +136,7 @@ def raise_refusal(events: Sequence[AnyEvent]) -> None:
 
 def _refusal(reason: Reason, text: str) -> ApiError:
     status = 422 if reason in _BAD_TERMS else _STATUS_OF.get(reason, 409)
-    return ApiError(status, "not_found" if status == 404 else reason.value, text)
+    return ApiError(status, _CODE_OF.get(status, reason.value), text)
 
 
 def _check_open(order: Order) -> None:

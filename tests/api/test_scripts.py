@@ -51,4 +51,5 @@ def test_fills_as_csv_keeps_text_as_text(run, desk1, venue):
     becomes(desk1, order, status="partially_filled")
     [row] = csv.DictReader(io.StringIO(run("fills_csv.py", "--since", "1h").stdout))
     assert (row["cl_ord_id"], row["quantity"], row["order_id"]) == ("'=SUM(A1),\"\n", "0.00000001", order.order_id)
+    assert row["at"].endswith("Z") and row["inferred"] == "false"  # as `fixengine fills --csv` spells them
     assert len(run("fills_csv.py", "--since", "2020-01-01", "--until", "yesterday").stdout.splitlines()) == 1

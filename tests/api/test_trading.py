@@ -8,7 +8,10 @@ from threading import Event
 import pytest
 
 from fixengine.api import context
+from fixengine.api.trading import raise_refusal
 from fixengine.client import OutcomeUnknown
+from fixengine.core.denials import Reason
+from fixengine.core.events import CommandRefused
 from tests.api.steps import becomes, book, publish, refused, working
 
 
@@ -190,3 +193,15 @@ def test_engine_that_does_not_answer_leaves_the_outcome_unknown_and_a_repeat_is_
     assert desk1.place("BTC/USD", "buy", 1, 100, cl_ord_id="A").status == "pending_new"
     venue.accept()
     venue.expect_nothing()
+
+
+def test_a_cl_ord_id_in_place_of_the_order_id_does_not_pass_for_no_order(desk1, venue):
+    working(desk1, venue, "A")
+    for call in (desk1.order, desk1.cancel):
+        with refused(404, "not_found", "not the ClOrdID"):
+            call("A")
+
+
+def test_403_has_one_code_whoever_refuses():
+    with refused(403, "forbidden"):
+        raise_refusal([CommandRefused(1, 1, "desk1", 0, Reason.NOT_PERMITTED, "desk1 may not send orders")])
