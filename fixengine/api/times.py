@@ -26,10 +26,13 @@ _AS_IN_MAIL = re.compile(r"(\w{3}, )?\d\d? \w{3} \d{4} \d\d:\d\d(:\d\d)?( GMT| U
 _EXAMPLES = "2025-03-31, 2025-03-31T14:30:00+02:00, 20250331-14:30:00, 14:30, today, 15m or seconds since 1970"
 
 
-def parse_time(value: str | datetime, now: datetime | None = None) -> int:
-    """In microseconds since the epoch, or a ValueError that can follow the name of the field."""
+def parse_time(value: str | datetime, now: datetime | None = None, *, ahead: bool = False) -> int:
+    """In microseconds since the epoch, or a ValueError that can follow the name of the field.
+
+    A bare span such as `15m` lies back from now, unless `ahead`.
+    """
     try:
-        moment = value if isinstance(value, datetime) else _read(value.strip(), now or datetime.now(UTC))
+        moment = value if isinstance(value, datetime) else _read(value.strip(), now or datetime.now(UTC), ahead)
     except (ValueError, OverflowError, KeyError, OSError):
         raise ValueError(f"{str(value)[:_MAX_LENGTH]!r} is not a time such as {_EXAMPLES}") from None
     if moment.year not in _YEARS:
@@ -37,13 +40,14 @@ def parse_time(value: str | datetime, now: datetime | None = None) -> int:
     return from_datetime(moment if moment.tzinfo else moment.replace(tzinfo=UTC))
 
 
-def _read(text: str, now: datetime) -> datetime:
+def _read(text: str, now: datetime, ahead: bool) -> datetime:
     if not 0 < len(text) <= _MAX_LENGTH or not text.isascii():
         raise ValueError
     if text.lower() == "now":
         return now
     if ago := _AGO.fullmatch(text.lower()):
-        return now - timedelta(seconds=float(ago[1]) * _SECONDS_IN[ago[2][0]])
+        span = timedelta(seconds=float(ago[1]) * _SECONDS_IN[ago[2][0]])
+        return now + span if ahead and not (ago[3] or text.startswith("-")) else now - span
     if _EPOCH.fullmatch(text) or text == "0":
         count = Decimal(text)
         while count >= 10**11:  # milliseconds, microseconds or nanoseconds

@@ -4,13 +4,35 @@ from collections.abc import Callable
 from typing import Annotated, Any
 
 import typer
-from typer.core import TyperGroup
+from typer.core import TyperCommand, TyperGroup
 
 from fixengine.cli import breaks, check, decode, demo, init, killing, reading, run, sim, stores, token, trading
-from fixengine.cli.failures import explained
+from fixengine.cli.failures import BAD_USAGE, Failure, explained
+
+
+def _with_bare_flags(parameters: list[Any]) -> list[Any]:
+    """Typer's help would show `--yes <bool>`, as if it took a value."""
+    for parameter in parameters:
+        if getattr(parameter, "is_flag", False):
+            parameter.metavar = ""
+    return parameters
+
+
+class _Command(TyperCommand):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _with_bare_flags(super().get_params(ctx))
 
 
 class _Commands(TyperGroup):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _with_bare_flags(super().get_params(ctx))
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        if args and args[0].partition("=")[0] in ("-c", "--config"):
+            with explained():
+                raise Failure("the command comes first, as in: fixengine orders -c FILE", BAD_USAGE)
+        return super().parse_args(ctx, args)
+
     def invoke(self, ctx: Any) -> Any:
         with explained():
             return super().invoke(ctx)
@@ -42,7 +64,7 @@ def _fixengine(
 
 def _add(panel: str, *commands: Callable[..., None]) -> None:
     for command in commands:
-        app.command(rich_help_panel=panel)(command)
+        app.command(cls=_Command, rich_help_panel=panel)(command)
 
 
 _add("Set up and run", demo.demo, init.init, check.check, run.run, sim.sim)

@@ -60,7 +60,8 @@ def kill(
             print_heading("Unconfirmed" + (f", the first {len(shown)}" * (len(shown) < state.unconfirmed_placements)))
             print_table(views.UNCONFIRMED, shown, "  ")
     if wait_seconds and not _is_done(state):
-        raise Failure(f"not all is confirmed after {wait_seconds} s. The engine keeps at it: see `fixengine sessions`")
+        advice = "The engine keeps at it: see `fixengine sessions` and `fixengine breaks`"
+        raise Failure(f"not all is confirmed after {wait_seconds} s. {advice}")
 
 
 def resume(

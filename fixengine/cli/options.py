@@ -54,6 +54,6 @@ def load(given: Path | None, *, secrets_needed: bool = True) -> "Config":
 
     path = config_path(given)
     if not os.path.lexists(path):
-        advice = f"name one with -c, or write one with `fixengine init{config_option(given)}`"
-        raise Failure(f"there is no configuration file {path}: {advice}", BAD_USAGE)
+        advice = f"name yours with -c or ${CONFIG_VARIABLE}, or write a new one: `fixengine init{config_option(given)}`"
+        raise Failure(f"there is no configuration file {path.absolute()}: {advice}", BAD_USAGE)
     return load_config(path, secrets_needed=secrets_needed)

@@ -1,11 +1,13 @@
 """The commands that only read. They ask the engine, or the store when the engine is down."""
 
+from contextlib import suppress
+from datetime import UTC, datetime
 from enum import StrEnum
 from typing import Annotated
 
 from typer import Option
 
-from fixengine.cli.failures import tell
+from fixengine.cli.failures import BAD_USAGE, Failure, tell
 from fixengine.cli.options import MOST_ROWS, AnyId, As, ConfigFile, Csv, Json, Limit, OfClient, Url
 
 _TIME = "A UTC time such as 2026-01-31 17:00, or today, or 15m."
@@ -37,14 +39,17 @@ def status(
     from fixengine.cli.access import Access, find_order
     from fixengine.cli.exports import write_json
     from fixengine.cli.views import print_story
-    from fixengine.client import Client
+    from fixengine.client import ApiError, Client
     from fixengine.schema import PlacementState
 
     access = Access(config_file, url, as_client)
     with access.engine() if refresh else access.reads() as source:
         order = find_order(source, any_id, client)
         if refresh and isinstance(source, Client):
-            order = source.refresh(order.order_id)
+            try:
+                order = source.refresh(order.order_id)
+            except ApiError as error:
+                raise Failure(f"{error}. Without --refresh, it shows the order as the engine last knew it") from None
             silent = {at.venue for at in order.placements if at.in_doubt or at.state is PlacementState.SENT}
             if silent:
                 tell(f"No answer yet from {', '.join(sorted(silent))}: this is the order as the engine last knew it.")
@@ -79,7 +84,10 @@ def orders(
     from fixengine.schema import Order
 
     listing = Listing(as_json, as_csv, limit)
-    wanted = [*(statuses or ()), *(["open"] if only_open else ())] or None
+    if statuses and only_open:
+        raise Failure("give either --status or --open", BAD_USAGE)
+    wanted = ["open"] if only_open else statuses or None
+    _warn_if_ahead(since)
     with Access(config_file, url, as_client).reads() as source:
         rows = source.orders(client=client, status=wanted, instrument=instrument, venue=venue, since=since, until=until)
         listing.show(Order, ORDERS, rows, "orders")
@@ -107,6 +115,7 @@ def fills(
     from fixengine.schema import Fill
 
     listing = Listing(as_json, as_csv, limit)
+    _warn_if_ahead(since)
     only = FillFilter(client=client, instrument=instrument, venue=venue, since=since, until=until)
     only["sort"] = "newest" if listing.is_for_a_person and after is None else "oldest"
     with Access(config_file, url, as_client).reads() as source:
@@ -171,3 +180,15 @@ def sessions(
             print_heading("Kills in force")
             for kill in kills:
                 print_labelled("  ", f"{views.kill_summary(kill)}: {views.kill_progress(kill)}")
+
+
+def _warn_if_ahead(since: str | None) -> None:
+    """After midnight, `--since 23:00` is tonight, and its empty list would pass for a quiet night."""
+    if since is None:
+        return
+    from fixengine.api.times import parse_time
+    from fixengine.core.times import to_datetime
+
+    with suppress(ValueError):  # the reader explains it
+        if (start := to_datetime(parse_time(since))) > datetime.now(UTC):
+            tell(f"--since is {start:%Y-%m-%d %H:%M} UTC, which is still to come. For last night: 'yesterday 23:00'.")

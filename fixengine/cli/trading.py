@@ -28,7 +28,7 @@ def send(
     stop: Annotated[str | None, Option(metavar="PRICE", help="Hold it until the market reaches this.")] = None,
     oco: Annotated[bool, Option("--oco", help="Work PRICE and --stop at once: one cancels the other.")] = False,
     tif: Annotated[str | None, Option(metavar="NAME", help="Time in force: gtc (default), ioc, day or gtd.")] = None,
-    expire: Annotated[str | None, Option(metavar="TIME", help="Good until then, as in 2030-01-31 17:00.")] = None,
+    expire: Annotated[str | None, Option(metavar="TIME", help="Good until 2030-01-31 17:00, or for 15m.")] = None,
     venue: Annotated[str | None, Option(metavar="NAME", help="Only this venue, whatever the routing.")] = None,
     reduce_only: Annotated[bool, Option("--reduce-only", help="It may only shrink the position.")] = False,
     cl_ord_id: Annotated[
@@ -80,6 +80,8 @@ def send(
         finally:
             _show(order, as_json)
     if order.status is Status.REJECTED:
+        if order.reason == "halted":
+            tell("`fixengine sessions` shows any kill in force, and `fixengine resume` lifts it.")
         raise Exit(REFUSED)
     if order.status is Status.PENDING_NEW and wait_seconds:
         tell("No venue has answered yet. The order stands: do not send it again under another ClOrdID.")
@@ -137,7 +139,7 @@ def _moment(text: str) -> datetime:
     from fixengine.core.times import to_datetime
 
     try:
-        return to_datetime(parse_time(text))
+        return to_datetime(parse_time(text, ahead=True))
     except ValueError as error:
         raise Failure(f"--expire: {error}", BAD_USAGE) from None
 

@@ -30,6 +30,7 @@ from fixengine.schema import (
     Route,
     Scope,
     Session,
+    TimeInForce,
 )
 
 _INDENT = "  "
@@ -136,11 +137,13 @@ def print_story(order: Order, timeline: Sequence[Event]) -> None:
     if fills := [event.fill for event in timeline if event.fill]:
         print_heading("Fills")
         print_table(_FILLS_OF_ONE_ORDER, fills, _INDENT)
-    day = None
+    day, is_immediate = None, order.type in (OrderType.MARKET, OrderType.STOP) or order.time_in_force is TimeInForce.IOC
     for event in timeline:
         if day != (day := event.at.date()):
             print_heading(f"Timeline, {day} (UTC)")
         text = "Routed, as told above" if event.route else event.text
+        if is_immediate and event.type == "cancel_sent":
+            text += ", so that what does not fill at once does not rest"
         print_labelled(styled(f"{_INDENT}{event.at.time().isoformat('milliseconds')}  ", "dim"), text)
 
 

@@ -6,6 +6,7 @@ import re
 import sqlite3
 from contextlib import closing
 from copy import deepcopy
+from datetime import datetime, timedelta
 
 import pytest
 
@@ -116,6 +117,8 @@ def test_a_refused_order_gives_the_reason_and_exit_1(site):
         ("kill --yes --client desk1 --venue tresso", "at most one"),
         ("breaks --acknowledge 1", "--reason"),
         ("orders --json --csv", "either --json or --csv"),
+        ("orders --status filled --open", "either --status or --open"),
+        ("-c other.yaml orders", "the command comes first"),
         ("orders --since whenever", "is not a time"),
         ("orders --status filed", "filled"),
         ("orders --as nobody", "there is no client 'nobody'"),
@@ -123,6 +126,20 @@ def test_a_refused_order_gives_the_reason_and_exit_1(site):
 )
 def test_bad_usage_is_exit_2(site, line, cause):
     assert cause in fixengine(*line.split(), site=site, code=2).stderr
+
+
+def test_a_span_as_the_expiry_lies_ahead(site):
+    line = ["send", "buy", "1", "BTC/USD", "100", "--expire"]
+    order = as_json(*line, "15m", site=site)
+    lifetime = datetime.fromisoformat(order["expire_at"]) - datetime.fromisoformat(order["created_at"])
+    assert order["status"] == "new" and timedelta(minutes=14) < lifetime <= timedelta(minutes=15)
+    assert "has passed" in fixengine(*line, "15m ago", site=site, code=1).stdout
+
+
+@pytest.mark.parametrize("command", ["orders", "fills"])
+def test_a_list_that_starts_in_the_future_says_so(site, command):
+    assert "still to come" in fixengine(command, "--since", "tomorrow 23:00", site=site).stderr
+    assert "still to come" not in fixengine(command, "--since", "yesterday 23:00", site=site).stderr
 
 
 def test_a_held_stop_can_be_sent_and_cancelled(site):
@@ -214,7 +231,7 @@ def test_kill_asks_first_then_cancels_and_holds_until_resume(site, tresso):
     assert "No order is left open" in fixengine("kill", "--reason", "a drill", site=site, input="y\n").stdout
     assert tresso.open_orders() == []
     assert re.search(r"ops killed all trading at .* \(a drill\)", fixengine("sessions", site=site).stdout)
-    fixengine("send", "buy", "1", "BTC/USD", "100", site=site, code=1)
+    assert "fixengine resume" in fixengine("send", "buy", "1", "BTC/USD", "100", site=site, code=1).stderr
     fixengine("resume", "--client", "desk1", site=site, code=1)
     assert "Lifted" in fixengine("resume", site=site).stdout
     rest(site, "resumed")

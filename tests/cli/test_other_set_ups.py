@@ -1,10 +1,13 @@
 """The commands with an engine whose clock can be moved, with TLS, and with PostgreSQL."""
 
+import pytest
 import trustme
 
 from fixengine.api.server import serving
 from tests.cli.commands import as_json, fixengine
+from tests.support.api import ServedEngine
 from tests.support.engines import VENUE_KEY, EngineThread, Site
+from tests.support.peers import Venue
 from tests.support.simulators import eventually, running_tresso
 
 
@@ -30,6 +33,34 @@ def test_an_operator_closes_an_unknown_placement_over_tls(tmp_path, monkeypatch)
             fixengine("breaks", "--close", unknown.id, "--reason", "confirmed by phone", site=site, input="y\n")
             told = fixengine("status", "lost", site=site).stdout
             assert told.startswith("lost of ops: rejected") and "confirmed by phone" in told
+
+
+@pytest.fixture
+def venue():
+    venue = Venue()
+    yield venue
+    venue.stop()
+
+
+def test_the_advice_on_an_order_that_its_venue_has_lost_ends_the_order(tmp_path, venue):
+    site = Site(tmp_path, venue.port)
+    with ServedEngine(site) as engine:
+        venue.log_on()
+        engine.wait_for_venue()
+        fixengine("send", "buy", "1", "BTC/USD", "100", "--id", "gone", "--wait", "0", site=site)
+        placement = venue.accept()
+        venue.expect_nothing()
+        for seconds in (60, 4):
+            engine.skip(seconds)
+            venue.deny(placement)
+            venue.expect_nothing()
+        missing = engine.wait_for_break("missing_order")
+        advice = f"breaks --close {missing.id} --reason TEXT"
+        assert advice in fixengine("breaks", site=site).stdout
+        assert advice in fixengine("breaks", "--acknowledge", missing.id, "--reason", "seen", site=site).stderr
+        assert as_json("status", "gone", site=site)["status"] == "new"
+        fixengine(*advice.split(), "--yes", site=site)
+        assert as_json("status", "gone", site=site)["status"] == "canceled"
 
 
 def test_a_store_is_copied_into_postgresql_and_read_there(tmp_path, cluster):

@@ -69,7 +69,7 @@ def test_the_file_comes_from_the_option_then_the_variable_then_the_folder(site, 
     monkeypatch.chdir(site.folder)
     fixengine("check")
     monkeypatch.setenv("FIXENGINE_CONFIG", "other.yaml")
-    assert "there is no configuration file other.yaml" in fixengine("check", code=2).stderr
+    assert f"there is no configuration file {site.folder / 'other.yaml'}" in fixengine("check", code=2).stderr
     fixengine("check", site=site)
 
 
@@ -174,3 +174,8 @@ def test_an_unforeseen_error_is_one_line(site, monkeypatch):
     monkeypatch.setattr("fixengine.tokens.make_token", lambda *_: 1 / 0)
     with pytest.raises(AssertionError, match=r"^fixengine: an internal error \(ZeroDivisionError.*shows where\n"):
         fixengine("token", site=site, code=1)
+
+
+@pytest.mark.parametrize("line", ["--help", "kill --help"])
+def test_help_shows_no_value_for_a_flag(line):
+    assert "bool" not in fixengine(*line.split()).stdout.lower()
