@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 
 from fixengine.config import Config
 from fixengine.core.commands import Command, Tick
-from fixengine.core.events import AnyEvent, BreakRaised, BreakResolved, Killed, Resumed
+from fixengine.core.events import AnyEvent, BreakRaised, BreakResolved, Killed, Resumed, VenueChanged
 from fixengine.core.market import MarketData
 from fixengine.engine import Clock
 from fixengine.logs import log_fix_messages
@@ -192,5 +192,7 @@ def _tell_the_operator(events: Sequence[AnyEvent]) -> None:
             log.info("break %d was resolved by %s: %s", event.break_id, event.by, event.reason)
         elif isinstance(event, Killed | Resumed):
             action = "killed" if isinstance(event, Killed) else "resumed"
-            scope = f"{event.scope} {event.name}".strip()
-            log.warning("%s %s trading for %s: %s", event.by, action, scope, event.reason or "no reason given")
+            scope = f"trading for {event.scope} {event.name}" if event.name else "all trading"
+            log.warning("%s %s %s: %s", event.by, action, scope, event.reason or "no reason given")
+        elif isinstance(event, VenueChanged):
+            log.info("%s is %s", event.venue, "up" if event.up else f"down: {event.text}")

@@ -1,5 +1,7 @@
 """What stops trading from outside an order: the kill switch, an operator's decisions, a lost connection."""
 
+from difflib import get_close_matches
+
 from fixengine.core import intake, lifecycle, placing
 from fixengine.core.changes import Halt
 from fixengine.core.commands import (
@@ -26,8 +28,9 @@ _BY_KILL, _ON_DISCONNECT = "cancelled by the kill switch", "cancelled on disconn
 def kill(state: State, command: Kill) -> None:
     scope, name = command.scope, _scope_name(state, command)
     known = {Scope.ALL: ("",), Scope.CLIENT: state.rules.clients, Scope.VENUE: state.venues}
-    if name not in known.get(scope, state.rules.instruments):
-        refuse_command(state, Reason.INVALID, f"there is no {scope} {command.name[:64]!r}")
+    if name not in (names := known.get(scope, state.rules.instruments)):
+        advice = "".join(f"; did you mean {near!r}?" for near in get_close_matches(command.name[:64], names, n=1))
+        refuse_command(state, Reason.INVALID, f"there is no {scope} {command.name[:64]!r}{advice}")
         return
     state.halts[scope, name] = Halt(scope, name, state.now, command.by, command.reason)
     state.changes.halts = list(state.halts.values())

@@ -74,6 +74,8 @@ def test_a_mistyped_scope_changes_nothing():
     rig = Rig(rules())
     rig.handle(Kill("ops", Scope.CLIENT, "nobody"))
     assert rig.last(CommandRefused).text == "there is no client 'nobody'"
+    rig.handle(Kill("ops", Scope.VENUE, "nort"))
+    assert rig.last(CommandRefused).text == "there is no venue 'nort'; did you mean 'north'?"
     rig.handle(Kill("ops", Scope.CLIENT, "a"))
     rig.handle(Resume("ops", Scope.CLIENT, "b"))
     assert rig.last(CommandRefused).text.endswith("in force: client a")
