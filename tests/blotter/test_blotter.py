@@ -140,7 +140,8 @@ def test_an_outage_is_shown_and_each_fill_of_it_appears_once(screen, engine, tre
     with serving(engine.service):
         expect(screen["#outage"]).to_contain_text("The engine is not ready: it has stopped")
         expect(screen.rows("fills")).to_have_count(2)
-        expect(screen["#orders[data-stale], #fills[data-stale], #limits[data-stale]"]).to_have_id("limits")
+        expect(screen["#orders[data-stale], #fills[data-stale]"]).to_have_count(0)
+        expect(screen["#limits[data-stale]"]).to_have_count(1)
 
     engine.start()
     engine.wait_for_venue()
