@@ -15,9 +15,9 @@ from bench.wire import RunFailedError
 from fixengine.config import load_config
 from fixengine.core.changes import Recovered
 from fixengine.core.commands import PlaceOrder, TakeDown
+from fixengine.core.entrance import Router
 from fixengine.core.orders import Order, Side, Terms
 from fixengine.core.reports import OrderReport, VenueUp
-from fixengine.core.router import Router
 from fixengine.core.rules import Capabilities, Rules
 from fixengine.core.states import Word
 

@@ -29,9 +29,9 @@ from fixengine.client import Client
 from fixengine.config import Config, Role, load_config
 from fixengine.core.changes import Recovered
 from fixengine.core.commands import PlaceOrder, TakeDown
+from fixengine.core.entrance import Input, Router
 from fixengine.core.orders import Side, Terms
 from fixengine.core.reports import OrderReport, Trade, VenueUp
-from fixengine.core.router import Input, Router
 from fixengine.core.rules import Capabilities
 from fixengine.core.states import Word
 from fixengine.core.times import to_datetime

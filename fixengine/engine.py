@@ -9,11 +9,11 @@ from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from typing import Protocol
 
+from fixengine.core.at_venue.placing import SEND_DEADLINE
+from fixengine.core.entrance import Input, Router
 from fixengine.core.events import AnyEvent
 from fixengine.core.instructions import Instruction
 from fixengine.core.market import Book, MarketData, PublicTrade, Ticker
-from fixengine.core.placing import SEND_DEADLINE
-from fixengine.core.router import Input, Router
 from fixengine.core.rules import Rules
 from fixengine.store.batch import Batch
 from fixengine.store.writer import Store

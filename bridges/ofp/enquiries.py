@@ -7,12 +7,12 @@ from msgspec import Raw
 
 from fixengine.core.amounts import EXACT, MAX_DIGITS, ZERO, plain, round_down
 from fixengine.core.commands import Scope
-from fixengine.core.ledger import Account
-from fixengine.core.limits import check_instrument
+from fixengine.core.memory.ledger import Account
+from fixengine.core.memory.state import State
 from fixengine.core.orders import Side
 from fixengine.core.rules import ClientRules, Instrument
-from fixengine.core.state import State
 from fixengine.core.times import MILLISECOND
+from fixengine.core.working.limits import check_instrument
 
 NO_LIMIT = Decimal(10**MAX_DIGITS - 1)  # the protocol has no word for it
 

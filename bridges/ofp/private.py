@@ -18,8 +18,8 @@ from fixengine.api.context import Context
 from fixengine.api.feed import Subscription, TooSlow
 from fixengine.core.amounts import EXACT, ZERO
 from fixengine.core.events import Event, Execution
+from fixengine.core.memory.state import State
 from fixengine.core.orders import Fill, FillKind
-from fixengine.core.state import State
 from fixengine.schema import ApiError
 
 log = logging.getLogger(__name__)

@@ -17,8 +17,8 @@ from fixengine.api.context import Context
 from fixengine.api.feed import Subscription
 from fixengine.core.amounts import EXACT, plain
 from fixengine.core.market import Book, Candle, PublicTrade
+from fixengine.core.memory.state import State
 from fixengine.core.orders import Side
-from fixengine.core.state import State
 from fixengine.core.times import SECOND
 from fixengine.schema import ApiError
 

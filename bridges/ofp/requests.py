@@ -11,9 +11,9 @@ from msgspec import Struct
 from bridges.ofp.names import Stream, order_id_in, private_stream, public_stream
 from bridges.websocket import BadFrame, decode
 from fixengine.core.amounts import ZERO, parse_amount
-from fixengine.core.checks import MAX_ID_LENGTH
 from fixengine.core.denials import Denial, Reason
 from fixengine.core.orders import OrderType, Side, Terms, TimeInForce
+from fixengine.core.requests.validation import MAX_ID_LENGTH
 from fixengine.settings import nearest
 
 MAX_BULK = 100  # orders in `create_bulk` or `cancel_order`, and uids in `get_limits`

@@ -17,8 +17,8 @@ from fixengine.core.amounts import ZERO
 from fixengine.core.commands import CancelAll, PlaceOrder, TakeDown
 from fixengine.core.denials import Denial, Reason
 from fixengine.core.events import AnyEvent, CancelAllAnswered, CommandRefused, Execution, ExecutionKind
+from fixengine.core.memory.state import State
 from fixengine.core.orders import Status, Terms, TimeInForce
-from fixengine.core.state import State
 from fixengine.core.times import MILLISECOND
 from fixengine.schema import ApiError
 

@@ -7,12 +7,13 @@ from msgspec.structs import replace
 
 from bridges.superalgos.messages import EVERYTHING, Body, Direction, Kind, MessageType, Stage
 from bridges.superalgos.trades import BRIDGE, Facts, Step, ending_of, is_stopping
-from fixengine.core import checks, routing
 from fixengine.core.amounts import ZERO, plain, round_down, round_up
 from fixengine.core.commands import PlaceOrder, TakeDown
+from fixengine.core.memory.state import State
 from fixengine.core.orders import Order, OrderType, Side, Terms
+from fixengine.core.requests import validation
 from fixengine.core.rules import Instrument, Listing
-from fixengine.core.state import State
+from fixengine.core.working import routing
 
 _TYPES = {Kind.MARKET: OrderType.MARKET, Kind.LIMIT: OrderType.LIMIT, Kind.STOP: OrderType.STOP}
 
@@ -53,7 +54,7 @@ def checked(order: Body, client: str, instrument: Instrument, state: State) -> B
         raise Refused("a limit or a stop entry needs a rate")
     order = replace(order, rate=rate, status=None, size_filled=ZERO, exit_outcome=None, status_details="")
     terms = _terms(order, instrument.step if order.size == EVERYTHING else order.size, state)
-    if denial := checks.check_terms(terms, instrument, state.now):
+    if denial := validation.check_terms(terms, instrument, state.now):
         raise Refused(denial.text)
     return with_levels(order, order, instrument, state)
 

@@ -6,14 +6,14 @@ from decimal import localcontext
 
 from bridges.superalgos import entries, exits
 from bridges.superalgos.trades import TRADE_LABEL, Facts, Step, Trade
-from fixengine.core import routing
 from fixengine.core.amounts import EXACT
 from fixengine.core.changes import Changes, Wanted
 from fixengine.core.commands import Scope
 from fixengine.core.denials import Denial
 from fixengine.core.events import CancelRejected, Execution, StopFired
+from fixengine.core.memory.state import State
 from fixengine.core.orders import Order
-from fixengine.core.state import State
+from fixengine.core.working import routing
 
 Recall = Callable[[Wanted], list[Order]]
 

@@ -18,7 +18,7 @@ from fixengine.api.feed import Feed
 from fixengine.api.reader import StoreReader
 from fixengine.core.commands import Command
 from fixengine.core.events import AnyEvent
-from fixengine.core.state import State
+from fixengine.core.memory.state import State
 from fixengine.run import Run
 from fixengine.schema import ApiError
 from fixengine.service import NotReady, Service, Unavailable

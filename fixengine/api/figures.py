@@ -10,11 +10,11 @@ from fixengine.api.shapes import AN_OPERATOR, amount_or_none
 from fixengine.core.amounts import EXACT, ZERO
 from fixengine.core.changes import Halt
 from fixengine.core.commands import Scope
-from fixengine.core.controls import covers
-from fixengine.core.ledger import Account
+from fixengine.core.memory.ledger import Account
+from fixengine.core.memory.state import State
 from fixengine.core.orders import Side
+from fixengine.core.requests.controls import covers
 from fixengine.core.rules import ClientRules, assets_of
-from fixengine.core.state import State
 from fixengine.core.states import LIVE
 from fixengine.core.times import SECOND, to_datetime
 from fixengine.schema import Amount

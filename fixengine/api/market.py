@@ -11,8 +11,8 @@ from fixengine.api.reader import invalid, parse_moment
 from fixengine.api.routes import Anyone, Api, Parameters, Time, gives, reply
 from fixengine.api.shapes import amount_or_none
 from fixengine.core.market import MAX_BOOK_LEVELS, Book, Level, Ticker
+from fixengine.core.memory.state import State
 from fixengine.core.rules import Listing
-from fixengine.core.state import State
 from fixengine.core.times import MILLISECOND, to_datetime
 from fixengine.schema import Amount, Page
 from fixengine.settings import nearest

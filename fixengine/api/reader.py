@@ -16,11 +16,11 @@ from fixengine.api.times import parse_time
 from fixengine.client import BreakState, FillFilter, OrderFilter, Reads, Time
 from fixengine.config import Config
 from fixengine.core.changes import Recovered
+from fixengine.core.entrance import Router
 from fixengine.core.events import AnyEvent, Execution
+from fixengine.core.memory.state import State
 from fixengine.core.orders import Order, Side, Status
-from fixengine.core.router import Router
 from fixengine.core.rules import Capabilities, symbol_key
-from fixengine.core.state import State
 from fixengine.core.states import UNANSWERED
 from fixengine.schema import MAX_PAGE_SIZE, OPEN_STATUSES, ApiError, Page
 from fixengine.settings import nearest

@@ -14,7 +14,7 @@ from fixengine.api.context import Context
 from fixengine.api.reader import StoreReader
 from fixengine.api.routes import Anyone, Api, Paging, Parameters, Time, gives, reply
 from fixengine.client import BreakState, Sort
-from fixengine.core.state import State
+from fixengine.core.memory.state import State
 from fixengine.core.times import SECOND, to_datetime
 from fixengine.run import Run
 from fixengine.schema import Page, to_json

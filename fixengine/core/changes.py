@@ -6,7 +6,7 @@ from fixengine.core.breaks import Break
 from fixengine.core.commands import Scope
 from fixengine.core.events import AnyEvent
 from fixengine.core.instructions import Instruction
-from fixengine.core.ledger import Position
+from fixengine.core.memory.ledger import Position
 from fixengine.core.orders import Fill, Order, Placement
 
 

@@ -15,7 +15,7 @@ from sqlalchemy import ColumnElement, Connection, Engine, Select, exists, func, 
 from fixengine.core.breaks import Break
 from fixengine.core.changes import Halt, Recovered
 from fixengine.core.events import AnyEvent, Execution
-from fixengine.core.ledger import Position
+from fixengine.core.memory.ledger import Position
 from fixengine.core.orders import Fill, Order, Status
 from fixengine.store import records
 from fixengine.store.batch import SessionRecord

@@ -9,7 +9,7 @@ from sqlalchemy import BindParameter, Connection, Select, bindparam, select
 
 from fixengine.core.breaks import Break
 from fixengine.core.events import AnyEvent, ClientReport
-from fixengine.core.ledger import Position
+from fixengine.core.memory.ledger import Position
 from fixengine.core.orders import Fill, Order, Placement
 from fixengine.store import tables
 

@@ -2,7 +2,7 @@
 
 import socket
 
-from fixengine.core.placing import SEND_DEADLINE
+from fixengine.core.at_venue.placing import SEND_DEADLINE
 from fixengine.core.times import MILLISECOND
 
 # For `setsockopt`. Without it the kernel would go on trying to deliver an order long after its deadline.

@@ -4,12 +4,12 @@ from decimal import Decimal
 
 from fixengine.core.changes import Recovered
 from fixengine.core.commands import PlaceOrder, ReplaceOrder, Tick
+from fixengine.core.entrance import Router
 from fixengine.core.events import CancelRejected, Execution
 from fixengine.core.instructions import Cancel, Place
 from fixengine.core.market import Book
 from fixengine.core.orders import Side, Terms
 from fixengine.core.reports import OrderReport, Trade, VenueUp
-from fixengine.core.router import Router
 from fixengine.core.rules import ClientRules, Instrument, Limits, Listing, Routing, Rules, VenueRules
 from fixengine.core.states import Word
 from fixengine.core.times import SECOND

@@ -3,10 +3,13 @@
 import pytest
 
 from fixengine import engine
-from fixengine.core import booking, fills, intake, lifecycle, limits, placing, reconcile
-from fixengine.core.state import State
+from fixengine.core.accounting import booking, fills
+from fixengine.core.at_venue import placing, reconciling
+from fixengine.core.memory.state import State
+from fixengine.core.memory.venue import VenueState
+from fixengine.core.requests import intake
 from fixengine.core.times import HOUR
-from fixengine.core.venue_state import VenueState
+from fixengine.core.working import lifecycle, limits
 from tests.faults.__main__ import run_seed
 from tests.faults.sessions import EngineSession
 
@@ -36,7 +39,7 @@ def fill_deduplication(patch):
 
 
 def reconciliation(patch):
-    patch.setattr(reconcile, "_reconcile", lambda *_, **__: None)
+    patch.setattr(reconciling, "_reconcile", lambda *_, **__: None)
 
 
 def the_resent_cancel(patch):

@@ -4,9 +4,9 @@ from collections import Counter, defaultdict
 from decimal import Decimal
 
 from fixengine.core.breaks import BreakKind
+from fixengine.core.entrance import Router
 from fixengine.core.events import Execution
 from fixengine.core.orders import OrderType, Side, Status, TimeInForce
-from fixengine.core.router import Router
 from fixengine.core.states import PlacementState
 from fixengine.core.times import SECOND
 from tests.faults import excuses

@@ -21,7 +21,7 @@ from fixengine.core.breaks import Break, BreakKind
 from fixengine.core.changes import Halt
 from fixengine.core.denials import Reason
 from fixengine.core.events import AnyEvent
-from fixengine.core.ledger import Position
+from fixengine.core.memory.ledger import Position
 from fixengine.core.orders import Order
 from fixengine.store.batch import SessionRecord
 from fixengine.store.postgres_writer import Leader

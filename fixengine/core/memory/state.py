@@ -9,13 +9,13 @@ from fixengine.core.changes import Changes, Recovered
 from fixengine.core.commands import Scope
 from fixengine.core.events import BreakRaised, BreakResolved
 from fixengine.core.instructions import Instruction
-from fixengine.core.ledger import Ledger
 from fixengine.core.market import Markets
+from fixengine.core.memory.armed_stops import ArmedStops
+from fixengine.core.memory.ledger import Ledger
+from fixengine.core.memory.venue import Inquiry, VenueState
 from fixengine.core.orders import Order, Placement
 from fixengine.core.rules import Instrument, Rules, VenueRules, symbol_key
 from fixengine.core.states import LIVE
-from fixengine.core.stops import ArmedStops
-from fixengine.core.venue_state import Inquiry, VenueState
 
 
 class State:

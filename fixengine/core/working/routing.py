@@ -8,11 +8,11 @@ from fixengine.core.amounts import plain, round_down, round_up
 from fixengine.core.commands import Scope
 from fixengine.core.denials import Denial, Reason
 from fixengine.core.events import Quote
+from fixengine.core.memory.state import State
 from fixengine.core.orders import Side
 from fixengine.core.rules import Instrument, Listing, Routing
-from fixengine.core.splitting import Offer, best_split, size_problem
-from fixengine.core.state import State
 from fixengine.core.times import MILLISECOND
+from fixengine.core.working.splitting import Offer, best_split, size_problem
 
 
 class Need(Struct, frozen=True, gc=False):

@@ -6,16 +6,17 @@ It only asks. The answers are ordinary reports, so asking again changes nothing.
 from heapq import heappop
 from itertools import islice
 
-from fixengine.core import lifecycle, matching, placing, tracking
+from fixengine.core.at_venue import identifying, placing, tracking
 from fixengine.core.breaks import BreakKind
 from fixengine.core.events import VenueChanged
 from fixengine.core.instructions import Query, Survey, Ticket
+from fixengine.core.memory.state import State
+from fixengine.core.memory.venue import VenueState, likeness
 from fixengine.core.orders import Placement
 from fixengine.core.reports import VenueDoubted, VenueDown, VenueRestricted, VenueUp
-from fixengine.core.state import State
 from fixengine.core.states import UNANSWERED, PlacementState
 from fixengine.core.times import MINUTE, SECOND
-from fixengine.core.venue_state import VenueState, likeness
+from fixengine.core.working import lifecycle
 
 _FIRST_RETRY = 3 * SECOND + SECOND // 2
 _LAST_RETRY = 15 * SECOND
@@ -81,7 +82,7 @@ def on_tick(state: State) -> None:
             state.raise_break(BreakKind.UNKNOWN_OUTCOME, placement, text)
     for name, venue in state.venues.items():
         if venue.early_reports:
-            matching.release_early_reports(state, name)
+            identifying.release_early_reports(state, name)
         if not venue.up:
             continue
         if state.now >= venue.next_reconcile_at and not venue.routine:

@@ -7,14 +7,14 @@ recognised in a snapshot by its terms.
 
 from msgspec.structs import replace
 
-from fixengine.core import placing, tracking
+from fixengine.core.at_venue import placing, tracking
 from fixengine.core.breaks import BreakKind
+from fixengine.core.memory.state import State
+from fixengine.core.memory.venue import Likeness, VenueState, likeness
 from fixengine.core.orders import Placement
 from fixengine.core.reports import CancelRefused, NoSuchOrder, NotSent, OrderReport, Snapshot, TradeAmended
-from fixengine.core.state import State
 from fixengine.core.states import FINAL_WORDS, PlacementState, Word
 from fixengine.core.times import SECOND
-from fixengine.core.venue_state import Likeness, VenueState, likeness
 
 CLOCK_SKEW = 30 * SECOND  # how far a venue's clock may be behind ours
 

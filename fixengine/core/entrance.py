@@ -4,15 +4,18 @@ from collections.abc import Callable, Iterable, Sequence
 from decimal import localcontext
 from typing import Any
 
-from fixengine.core import commands, controls, intake, market, matching, reconcile, reports, triggers
+from fixengine.core import commands, market, reports
 from fixengine.core.amounts import EXACT
+from fixengine.core.at_venue import identifying, reconciling
 from fixengine.core.changes import Changes, Recovered, Wanted
-from fixengine.core.checks import check_id
 from fixengine.core.events import AnyEvent
+from fixengine.core.memory.state import State
 from fixengine.core.orders import Order
+from fixengine.core.requests import controls, intake
+from fixengine.core.requests.validation import check_id
 from fixengine.core.rules import Listing, Rules
-from fixengine.core.state import State
 from fixengine.core.times import SECOND
+from fixengine.core.working import triggers
 
 Input = commands.Command | reports.Report | market.MarketData
 
@@ -30,7 +33,7 @@ class Router:
                     state.schedule_expiry(order)
                 if now - order.created_at < SECOND and (order.accepted or order.placements):
                     state.ledger.accounts[order.client].recent_orders.append(order.created_at)
-            reconcile.resume(state)
+            reconciling.resume(state)
 
     def wants(self, inputs: Iterable[Input]) -> Wanted:
         """How these inputs name orders that are not in memory."""
@@ -54,7 +57,7 @@ class Router:
         state.now = now
         with localcontext(EXACT):
             if stepped_back:
-                reconcile.resume(state)
+                reconciling.resume(state)
             _HANDLERS[type(item)](state, item)
         return state.changes.events[first:]
 
@@ -109,7 +112,7 @@ def _on_tick(state: State, _: commands.Tick) -> None:
     triggers.prune_expiries(state)
     triggers.fire_stops(state)
     triggers.warn_of_blind_stops(state)
-    reconcile.on_tick(state)
+    reconciling.on_tick(state)
 
 
 def _on_market_data(state: State, data: market.MarketData) -> None:
@@ -134,16 +137,16 @@ _HANDLERS: dict[type, Callable[[State, Any], None]] = {
     commands.Resume: controls.resume,
     commands.ResolveBreak: controls.resolve_break,
     commands.Tick: _on_tick,
-    reports.VenueUp: reconcile.on_venue_up,
-    reports.VenueDown: reconcile.on_venue_down,
-    reports.VenueRestricted: reconcile.on_venue_restricted,
-    reports.VenueDoubted: reconcile.on_venue_doubted,
-    reports.OrderReport: matching.on_report,
-    reports.TradeAmended: matching.on_amendment,
-    reports.CancelRefused: matching.on_cancel_refused,
-    reports.NoSuchOrder: matching.on_no_such_order,
-    reports.NotSent: matching.on_not_sent,
-    reports.Snapshot: matching.on_snapshot,
+    reports.VenueUp: reconciling.on_venue_up,
+    reports.VenueDown: reconciling.on_venue_down,
+    reports.VenueRestricted: reconciling.on_venue_restricted,
+    reports.VenueDoubted: reconciling.on_venue_doubted,
+    reports.OrderReport: identifying.on_report,
+    reports.TradeAmended: identifying.on_amendment,
+    reports.CancelRefused: identifying.on_cancel_refused,
+    reports.NoSuchOrder: identifying.on_no_such_order,
+    reports.NotSent: identifying.on_not_sent,
+    reports.Snapshot: identifying.on_snapshot,
     market.Book: _on_market_data,
     market.Ticker: _on_market_data,
     market.PublicTrade: _on_market_data,

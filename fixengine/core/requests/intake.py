@@ -4,8 +4,9 @@ from decimal import Decimal
 
 from msgspec.structs import replace
 
-from fixengine.core import checks, lifecycle, limits, placing, routing
+from fixengine.core.accounting.replies import reject_change, report, report_no_order
 from fixengine.core.amounts import ZERO, fits
+from fixengine.core.at_venue import placing
 from fixengine.core.commands import (
     CancelAll,
     CancelOrder,
@@ -17,19 +18,24 @@ from fixengine.core.commands import (
 )
 from fixengine.core.denials import Denial, Reason
 from fixengine.core.events import CancelAllAnswered, ExecutionKind
+from fixengine.core.memory.state import State
 from fixengine.core.orders import Order, OrderType, Replacement, Request, Side, Status, StopState, Terms, TimeInForce
-from fixengine.core.replies import reject_change, report, report_no_order
-from fixengine.core.routing import Need, Route
-from fixengine.core.state import State
+from fixengine.core.requests import validation
 from fixengine.core.states import WORKING
 from fixengine.core.times import SECOND
+from fixengine.core.working import lifecycle, limits, routing
+from fixengine.core.working.routing import Need, Route
 
 _HELD_TYPES = (OrderType.STOP, OrderType.STOP_LIMIT)
 
 
 def place_order(state: State, command: PlaceOrder) -> None:
-    client, name, terms = command.client, command.cl_ord_id, checks.with_expiry(command.terms, state.rules, state.now)
-    if denial := checks.check_id(name):
+    client, name, terms = (
+        command.client,
+        command.cl_ord_id,
+        validation.with_expiry(command.terms, state.rules, state.now),
+    )
+    if denial := validation.check_id(name):
         report_no_order(state, client, ExecutionKind.REJECTED, name, command.symbol, _printable(terms), denial)
         return
     if (known := _holder_of(state, client, name)) is not None:
@@ -79,7 +85,7 @@ def replace_order(state: State, command: ReplaceOrder) -> None:
     order = _order_to_change(state, command)
     if order is None:
         return
-    terms = checks.with_expiry(command.terms, state.rules, state.now)
+    terms = validation.with_expiry(command.terms, state.rules, state.now)
     terms = replace(terms, venue=terms.venue or order.terms.venue)
     verdict = (
         command.denial
@@ -174,13 +180,13 @@ def _vet(
     client = state.rules.clients.get(order.client)
     if client is None or not client.may_trade:
         return Denial(Reason.NOT_PERMITTED, f"{order.client} may not send orders")
-    if denial := command.denial or checks.check_age(command.sent_at, state.rules, state.now):
+    if denial := command.denial or validation.check_age(command.sent_at, state.rules, state.now):
         return denial
     instrument = state.rules.instruments.get(order.instrument)
     if instrument is None:
         return _unknown_symbol(command.symbol)
     if denial := (
-        checks.check_terms(terms, instrument, state.now)
+        validation.check_terms(terms, instrument, state.now)
         or _halted(state, order, terms)
         or limits.check_instrument(instrument, client.limits)
     ):
@@ -235,7 +241,7 @@ def _order_to_change(state: State, command: CancelOrder | ReplaceOrder) -> Order
         denial = _duplicate(name)
     elif not order.is_open:
         denial = Denial(Reason.TOO_LATE, f"too late: the order is {order.status}")
-    elif (bad_id := checks.check_id(name)) is not None:
+    elif (bad_id := validation.check_id(name)) is not None:
         denial = bad_id
     else:
         return order
@@ -287,7 +293,7 @@ def _duplicate(cl_ord_id: str) -> Denial:
 
 
 def _unknown(cl_ord_id: str) -> Denial:
-    return Denial(Reason.UNKNOWN_ORDER, f"no order has ClOrdID {cl_ord_id[: checks.MAX_ID_LENGTH]}")
+    return Denial(Reason.UNKNOWN_ORDER, f"no order has ClOrdID {cl_ord_id[: validation.MAX_ID_LENGTH]}")
 
 
 def _unknown_symbol(symbol: str) -> Denial:

@@ -2,12 +2,12 @@
 
 from heapq import heappop
 
-from fixengine.core import lifecycle, routing
 from fixengine.core.breaks import BreakKind
 from fixengine.core.events import StopFired
+from fixengine.core.memory.armed_stops import Watch
+from fixengine.core.memory.state import State
 from fixengine.core.orders import Status, StopState
-from fixengine.core.state import State
-from fixengine.core.stops import Watch
+from fixengine.core.working import lifecycle, routing
 
 _SPARE_EXPIRIES = 100
 

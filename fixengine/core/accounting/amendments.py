@@ -2,12 +2,13 @@
 
 from decimal import Decimal
 
-from fixengine.core import fills, placing
+from fixengine.core.accounting import fills
 from fixengine.core.amounts import ZERO
+from fixengine.core.at_venue import placing
 from fixengine.core.breaks import BreakKind
+from fixengine.core.memory.state import State
 from fixengine.core.orders import Fill, FillKind, Order, Placement
 from fixengine.core.reports import OrderReport, TradeAmended
-from fixengine.core.state import State
 from fixengine.core.states import Word
 
 

@@ -5,12 +5,12 @@ from heapq import heappush
 from fixengine.core.breaks import BreakKind
 from fixengine.core.events import CancelSent, Leg, PlacementMoved, Routed
 from fixengine.core.instructions import Cancel, Place, Ticket
+from fixengine.core.memory.state import State
+from fixengine.core.memory.venue import likeness
 from fixengine.core.orders import Order, Placement
-from fixengine.core.routing import Route
-from fixengine.core.state import State
 from fixengine.core.states import GIVEN_UP, LIVE, UNANSWERED, PlacementState, Word, next_state
 from fixengine.core.times import MINUTE, SECOND
-from fixengine.core.venue_state import likeness
+from fixengine.core.working.routing import Route
 
 SEND_DEADLINE = 2 * SECOND  # a placement is written within this of its commit, or never
 ANSWER_TIME = 2 * SECOND  # how long a venue has to answer before we ask

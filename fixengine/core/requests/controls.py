@@ -2,7 +2,8 @@
 
 from difflib import get_close_matches
 
-from fixengine.core import intake, lifecycle, placing
+from fixengine.core.accounting.replies import refuse_command
+from fixengine.core.at_venue import placing
 from fixengine.core.changes import Halt
 from fixengine.core.commands import (
     ClientConnected,
@@ -16,11 +17,12 @@ from fixengine.core.commands import (
 )
 from fixengine.core.denials import Reason
 from fixengine.core.events import Killed, Resumed
+from fixengine.core.memory.state import State
 from fixengine.core.orders import Order, Status, StopState
-from fixengine.core.replies import refuse_command
-from fixengine.core.state import State
+from fixengine.core.requests import intake
 from fixengine.core.states import LIVE, PlacementState, Word
 from fixengine.core.times import SECOND
+from fixengine.core.working import lifecycle
 
 _BY_KILL, _ON_DISCONNECT = "cancelled by the kill switch", "cancelled on disconnect"
 

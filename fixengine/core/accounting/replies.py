@@ -3,8 +3,8 @@
 from fixengine.core.amounts import ZERO
 from fixengine.core.denials import Denial, Reason
 from fixengine.core.events import CancelRejected, CommandRefused, Execution, ExecutionKind
+from fixengine.core.memory.state import State
 from fixengine.core.orders import Fill, Order, Status, Terms
-from fixengine.core.state import State
 
 
 def report(

@@ -4,10 +4,10 @@ from decimal import Decimal
 
 from fixengine.core.amounts import ZERO, plain
 from fixengine.core.denials import Denial, Reason
-from fixengine.core.ledger import NO_EXPOSURE, Account
+from fixengine.core.memory.ledger import NO_EXPOSURE, Account
+from fixengine.core.memory.state import State
 from fixengine.core.orders import Order, OrderType, Side, Terms
 from fixengine.core.rules import Instrument, Limits
-from fixengine.core.state import State
 from fixengine.core.times import SECOND
 
 

@@ -2,14 +2,15 @@
 
 from decimal import Decimal
 
-from fixengine.core import lifecycle, placing
+from fixengine.core.accounting.replies import report
 from fixengine.core.amounts import average, plain, rounded
+from fixengine.core.at_venue import placing
 from fixengine.core.breaks import BreakKind
 from fixengine.core.events import ExecutionKind
+from fixengine.core.memory.state import State
 from fixengine.core.orders import Fill, FillKind, Order, OrderType, Placement, Status, StopState
-from fixengine.core.replies import report
-from fixengine.core.state import State
 from fixengine.core.states import Word
+from fixengine.core.working import lifecycle
 
 _REPORTED_AS = {
     FillKind.TRADE: ExecutionKind.FILL,

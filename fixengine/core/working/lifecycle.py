@@ -9,10 +9,11 @@ from decimal import Decimal
 
 from msgspec.structs import replace
 
-from fixengine.core import placing, routing
+from fixengine.core.accounting.replies import reject_pending, report
+from fixengine.core.at_venue import placing
 from fixengine.core.denials import Denial, Reason
 from fixengine.core.events import ExecutionKind, TakeDownBegun
-from fixengine.core.limits import Proposal, check_repriced
+from fixengine.core.memory.state import State
 from fixengine.core.orders import (
     Ending,
     Order,
@@ -24,10 +25,10 @@ from fixengine.core.orders import (
     Terms,
     TimeInForce,
 )
-from fixengine.core.replies import reject_pending, report
-from fixengine.core.routing import Need, Route
-from fixengine.core.state import State
 from fixengine.core.states import LIVE, PlacementState
+from fixengine.core.working import routing
+from fixengine.core.working.limits import Proposal, check_repriced
+from fixengine.core.working.routing import Need, Route
 
 _REFUSED = (PlacementState.REJECTED, PlacementState.UNSENT)
 

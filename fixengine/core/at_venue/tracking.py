@@ -2,14 +2,17 @@
 
 from decimal import Decimal
 
-from fixengine.core import amendments, booking, controls, lifecycle, placing
+from fixengine.core.accounting import amendments, booking
+from fixengine.core.accounting.replies import reject_pending
+from fixengine.core.at_venue import placing
 from fixengine.core.breaks import BreakKind
 from fixengine.core.denials import Denial, Reason
+from fixengine.core.memory.state import State
 from fixengine.core.orders import Order, Placement
-from fixengine.core.replies import reject_pending
 from fixengine.core.reports import CancelRefused, OrderReport, Refusal, Trade, TradeAmended
-from fixengine.core.state import State
+from fixengine.core.requests import controls
 from fixengine.core.states import FINAL_WORDS, LIVE, UNANSWERED, PlacementState, Word
+from fixengine.core.working import lifecycle
 
 _TOO_LARGE = Decimal("1e19")
 _FINEST = Decimal("1e-36")  # room for the noise of a venue that counts in floats

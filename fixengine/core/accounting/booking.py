@@ -13,13 +13,14 @@ A total never unbooks anything. If two answers agree on a lower one, or on anoth
 
 from decimal import Decimal
 
-from fixengine.core import fills, placing
+from fixengine.core.accounting import fills
 from fixengine.core.amounts import ZERO, average, plain, round_down
+from fixengine.core.at_venue import placing
+from fixengine.core.at_venue.placing import SECOND_OPINION
 from fixengine.core.breaks import BreakKind
+from fixengine.core.memory.state import State
 from fixengine.core.orders import Order, Placement
-from fixengine.core.placing import SECOND_OPINION
 from fixengine.core.reports import OrderReport, Trade
-from fixengine.core.state import State
 from fixengine.core.states import FINAL_WORDS, Word
 
 _AVERAGE_PRECISION = Decimal("1e-8")

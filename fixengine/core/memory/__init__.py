@@ -1,0 +1,1 @@
+"""What the core holds in memory, and its indexes. It decides nothing, and imports no other room."""
