@@ -15,7 +15,7 @@ from bench.wire import RunFailedError
 from fixengine.config import load_config
 from fixengine.core.changes import Recovered
 from fixengine.core.commands import PlaceOrder, TakeDown
-from fixengine.core.entrance import Router
+from fixengine.core.entrance import Core
 from fixengine.core.orders import Order, Side, Terms
 from fixengine.core.reports import OrderReport, VenueUp
 from fixengine.core.rules import Capabilities, Rules
@@ -44,8 +44,8 @@ def checks(size: Size, folder: Path) -> list[Row]:
 def _costs_us(rules: Rules, open_orders: int) -> Iterator[float]:
     """The orders that are timed are then cancelled, so that as many stay open."""
     clock, serials = count(time.time_ns() // 1_000, 100), count()
-    router = Router(rules, Recovered(), next(clock))
-    router.handle(VenueUp(_VENUE), next(clock))
+    core = Core(rules, Recovered(), next(clock))
+    core.handle(VenueUp(_VENUE), next(clock))
 
     def place(orders: int) -> tuple[list[Order], float]:
         commands = [
@@ -55,9 +55,9 @@ def _costs_us(rules: Rules, open_orders: int) -> Iterator[float]:
         with without_collector():
             began = time.thread_time()
             for command in commands:
-                router.handle(command, next(clock))
+                core.handle(command, next(clock))
             seconds = time.thread_time() - began
-        placed = [router.state.names[_CLIENT, command.cl_ord_id] for command in commands]
+        placed = [core.state.names[_CLIENT, command.cl_ord_id] for command in commands]
         if not all(order.placements for order in placed):
             raise RunFailedError("the core refused an order")
         report(placed, Word.OPEN)
@@ -66,15 +66,15 @@ def _costs_us(rules: Rules, open_orders: int) -> Iterator[float]:
     def report(orders: list[Order], word: Word) -> None:
         for order in orders:
             [placement] = order.placements
-            router.handle(OrderReport(_VENUE, placement.id, f"V{placement.id}", word, Decimal(0)), next(clock))
-        router.take_changes()
+            core.handle(OrderReport(_VENUE, placement.id, f"V{placement.id}", word, Decimal(0)), next(clock))
+        core.take_changes()
 
     place(open_orders)
     while True:
         timed, seconds = place(TIMED_ORDERS)
         for order in timed:
-            router.handle(TakeDown(order.id, _CLIENT), next(clock))
+            core.handle(TakeDown(order.id, _CLIENT), next(clock))
         report(timed, Word.CANCELED)
-        if (left := len(router.state.ledger.accounts[_CLIENT].exposures)) != open_orders:
+        if (left := len(core.state.ledger.accounts[_CLIENT].exposures)) != open_orders:
             raise RunFailedError(f"{left} orders are open, not {open_orders}")
         yield seconds / TIMED_ORDERS * 1e6

@@ -29,7 +29,7 @@ from fixengine.client import Client
 from fixengine.config import Config, Role, load_config
 from fixengine.core.changes import Recovered
 from fixengine.core.commands import PlaceOrder, TakeDown
-from fixengine.core.entrance import Input, Router
+from fixengine.core.entrance import Core, Input
 from fixengine.core.orders import Side, Terms
 from fixengine.core.reports import OrderReport, Trade, VenueUp
 from fixengine.core.rules import Capabilities
@@ -91,10 +91,10 @@ def build_store(config: Config, orders: int) -> History:
 def _first_block(config: Config, history: History) -> Batch:
     rules, chance = config.rules(dict.fromkeys(config.venues, Capabilities())), random.Random(0)
     traders = [name for name, client in config.clients.items() if client.role is Role.TRADER]
-    router = Router(rules, Recovered(), now := history.time(0))
+    core = Core(rules, Recovered(), now := history.time(0))
 
     def handle(item: Input) -> None:
-        router.handle(item, now)
+        core.handle(item, now)
 
     for venue in config.venues:
         handle(VenueUp(venue))
@@ -103,9 +103,9 @@ def _first_block(config: Config, history: History) -> Batch:
         client, name, fate = chance.choice(traders), history.cl_ord_id(number), chance.random()
         quantity = instrument.step * max(int(Decimal(chance.randint(1, 200)) / 100 / instrument.step), 1)
         price = instrument.tick * chance.randint(4_990_000, 5_010_000) + (instrument.tick / 2 if fate < 0.05 else 0)
-        has_base = router.state.ledger.accounts[client].position(instrument.name) >= quantity
+        has_base = core.state.ledger.accounts[client].position(instrument.name) >= quantity
         handle(PlaceOrder(client, name, instrument.name, Terms(Side.SELL if has_base else Side.BUY, quantity, price)))
-        order = router.state.names[client, name]
+        order = core.state.names[client, name]
         for placement in list(order.placements):
             names = placement.venue, placement.id, f"V{placement.id}"
             now += 2_000
@@ -116,7 +116,7 @@ def _first_block(config: Config, history: History) -> Batch:
             else:
                 trade = Trade(f"T{placement.id}", placement.quantity, price)
                 handle(OrderReport(*names, Word.FILLED, placement.quantity, price, trade=trade))
-    return Batch(router.take_changes())
+    return Batch(core.take_changes())
 
 
 def _copy_first_block(connection: Connection, blocks: range) -> None:

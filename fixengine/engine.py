@@ -10,7 +10,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Protocol
 
 from fixengine.core.at_venue.placing import SEND_DEADLINE
-from fixengine.core.entrance import Input, Router
+from fixengine.core.entrance import Core, Input
 from fixengine.core.events import AnyEvent
 from fixengine.core.instructions import Instruction
 from fixengine.core.market import Book, MarketData, PublicTrade, Ticker
@@ -57,7 +57,7 @@ class Engine:
         self.clock = clock
         self.wake = wake
         self.gateways: list[Gateway] = []
-        self.router = Router(rules, store.recover(clock.now()), clock.now())
+        self.core = Core(rules, store.recover(clock.now()), clock.now())
         self.commit_time = 0  # of the batch being delivered; 0 if it needed no commit
         self._venues = venues
         self._waiting: list[Input] = []
@@ -97,13 +97,13 @@ class Engine:
 
         # The deadline runs from the decision, so a slow commit counts against it.
         now, deadline = self.clock.now(), self.clock.monotonic() + SEND_DEADLINE
-        router = self.router
-        if wanted := router.wants(inputs):
-            router.recall(self.store.recall(wanted))
+        core = self.core
+        if wanted := core.wants(inputs):
+            core.recall(self.store.recall(wanted))
         for data in market_data:
-            router.handle(data, now)
-        outcomes = [router.handle(item, now) for item in inputs]
-        batch = Batch(router.take_changes(), saved=saved)
+            core.handle(data, now)
+        outcomes = [core.handle(item, now) for item in inputs]
+        batch = Batch(core.take_changes(), saved=saved)
         for gateway in self.gateways:
             gateway.prepare(batch)
 

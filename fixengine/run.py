@@ -97,7 +97,7 @@ class Run:
 
     async def _open_door(self, listener: socket.socket) -> None:
         # After a restart desks resend their orders at once, which would be refused for want of a venue.
-        venues = self.engine.router.state.venues
+        venues = self.engine.core.state.venues
         await self._until(lambda: all(venues[name].up for name in self.adapters), VENUE_HEAD_START_SECONDS)
         await Door(self.config.fix, listener, self.fix.admit).run()
 
@@ -166,7 +166,7 @@ class Run:
         await self._until(lambda: all(desk.tunnel is None for desk in self.fix.desks), DESK_LOGOUT_SECONDS)
         for desk in self.fix.desks:
             desk.abort()
-        placements = self.engine.router.state.placements
+        placements = self.engine.core.state.placements
         in_flight = [placement for placement in placements.values() if placement.state is PlacementState.SENT]
         await self._until(lambda: all(p.state is not PlacementState.SENT for p in in_flight), LAST_ANSWERS_SECONDS)
         with suppress(TimeoutError):

@@ -147,7 +147,7 @@ class Service:
         self._run, self.not_ready_because = run, ""
         gc.collect()  # the memory of the run before
         desks = f"FIX on {self.config.fix.listen}, " if run.fix.desks else ""
-        log.info("running: %s%d open orders in %s", desks, len(run.engine.router.state.orders), self.database.name)
+        log.info("running: %s%d open orders in %s", desks, len(run.engine.core.state.orders), self.database.name)
 
     def _on_fault(self, error: Exception, delay: float) -> None:
         self.faults += 1

@@ -124,7 +124,7 @@ class PublicStreams:
     async def _view(self, with_books: Collection[str], with_candles: Collection[str]) -> View:
         look = partial(_view_of, with_books=with_books, with_candles=with_candles)
         with suppress(ApiError):
-            return await self._context.inspect(lambda run: look(run.engine.router.state), _LOOK_SECONDS)
+            return await self._context.inspect(lambda run: look(run.engine.core.state), _LOOK_SECONDS)
         return View(self._context.service.clock.now(), dict.fromkeys(with_books, ()), {})  # no engine, no fresh book
 
     async def _follow_trades(self, market_data: Subscription) -> None:

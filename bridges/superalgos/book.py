@@ -44,7 +44,7 @@ class Book:
         self.due = dict.fromkeys(self.records.trades, 0)  # when to step which trade
         self.is_changed = False
         self._settings = settings
-        self._engine, self._state = engine, engine.router.state
+        self._engine, self._state = engine, engine.core.state
         self._complaints = LimitedLog(log)
 
     def receive(self, message: Message) -> None:

@@ -45,7 +45,7 @@ class Executor:
 
     def prepare(self, batch: Batch) -> None:
         changes = batch.changes
-        orders = self.engine.router.state.orders
+        orders = self.engine.core.state.orders
         # A refused replace changes no order.
         refused = (orders.get(event.order_id) for event in changes.events if isinstance(event, CancelRejected))
         for order in (*changes.orders.values(), *refused):

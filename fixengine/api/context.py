@@ -79,7 +79,7 @@ class Context:
 
     async def look(self, look: Callable[[State], T]) -> T:
         """As `inspect`, at the core's state."""
-        return await self.inspect(lambda run: look(run.engine.router.state))
+        return await self.inspect(lambda run: look(run.engine.core.state))
 
     async def read(self, caller: Caller, read: Callable[[StoreReader], T]) -> T:
         """A small read of what the caller may see of the store, on another thread."""

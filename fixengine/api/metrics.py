@@ -100,7 +100,7 @@ def _gauge(name: str, text: str, labels: Sequence[str], samples: _Samples) -> Me
 
 
 def _levels(run: Run) -> list[Metric]:
-    state, links = run.engine.router.state, sessions(run, None)
+    state, links = run.engine.core.state, sessions(run, None)
     venues = [session for session in links if session.kind == "venue"]
     accounts = state.ledger.accounts
     orders = [([name], len(accounts[name].exposures) if name in accounts else 0) for name in state.rules.clients]

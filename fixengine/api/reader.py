@@ -16,7 +16,7 @@ from fixengine.api.times import parse_time
 from fixengine.client import BreakState, FillFilter, OrderFilter, Reads, Time
 from fixengine.config import Config
 from fixengine.core.changes import Recovered
-from fixengine.core.entrance import Router
+from fixengine.core.entrance import Core
 from fixengine.core.events import AnyEvent, Execution
 from fixengine.core.memory.state import State
 from fixengine.core.orders import Order, Side, Status
@@ -251,9 +251,9 @@ class StoreReader(Reads):
 
     def _state_from(self, stored: Recovered) -> State:
         """The core's own sums. The orders are recalled, so that it decides nothing about them as at start-up."""
-        router = Router(self._rules, replace(stored, orders=[]), time.time_ns() // 1_000)
-        router.recall(stored.orders)
-        return router.state
+        core = Core(self._rules, replace(stored, orders=[]), time.time_ns() // 1_000)
+        core.recall(stored.orders)
+        return core.state
 
     @contextmanager
     def _snapshot(self) -> Iterator[Queries]:

@@ -149,7 +149,7 @@ async def _in_slices(api: Context, caller: Caller, query: Paging, page_of: Calla
 
 
 def sessions(run: Run, trader: str | None) -> list[schema.Session]:
-    found = figures.venue_sessions(run.engine.router.state, trader)
+    found = figures.venue_sessions(run.engine.core.state, trader)
     for desk in run.fix.desks:
         if trader in (None, desk.client):
             up, ids = desk.session.logged_on, (desk.config.comp_id, desk.config.version)

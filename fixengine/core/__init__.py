@@ -1,7 +1,7 @@
 """All order logic, as pure code: no I/O, no clock, no threads. It imports nothing else of ours.
 
-`Router.handle` takes one input (a command, a venue's report, market data or a tick) and the time.
-`Router.take_changes` gives what to commit and, after that, what to send. The same inputs give the
+`Core.handle` takes one input (a command, a venue's report, market data or a tick) and the time.
+`Core.take_changes` gives what to commit and, after that, what to send. The same inputs give the
 same outputs. Times are microseconds since the epoch, and amounts are `Decimal`.
 
 In:         commands, reports, market, rules

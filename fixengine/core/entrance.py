@@ -20,7 +20,7 @@ from fixengine.core.working import triggers
 Input = commands.Command | reports.Report | market.MarketData
 
 
-class Router:
+class Core:
     """For each batch: `recall` what it `wants`, `handle` each input, then `take_changes` and commit them."""
 
     def __init__(self, rules: Rules, recovered: Recovered, now: int) -> None:
@@ -62,7 +62,7 @@ class Router:
         return state.changes.events[first:]
 
     def take_changes(self) -> Changes:
-        """End the batch. If its changes are not committed, this router must be thrown away."""
+        """End the batch. If its changes are not committed, this core must be thrown away."""
         state = self.state
         changes, state.changes = state.changes, Changes()
         changes.last_id = state.last_id

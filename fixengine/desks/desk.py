@@ -44,7 +44,7 @@ class Desk:
         self.config = desk
         self.is_drop_copy = config.clients[client].role is Role.VIEWER
         self.tunnel: Tunnel | None = None
-        self.outbox = Outbox(client, engine.store, record, engine.router.state.last_id, drop_copy=self.is_drop_copy)
+        self.outbox = Outbox(client, engine.store, record, engine.core.state.last_id, drop_copy=self.is_drop_copy)
         ids = desk.version, config.fix.comp_id, desk.comp_id
         self.session = Session(client, self, ids, acceptor_settings(desk.version), desk.encoding)
         self.session.restore(self.outbox.record.next_in, self.outbox.record.reserved_out)

@@ -4,7 +4,7 @@ from decimal import Decimal
 
 from fixengine.core.changes import Recovered
 from fixengine.core.commands import PlaceOrder, ReplaceOrder, Tick
-from fixengine.core.entrance import Router
+from fixengine.core.entrance import Core
 from fixengine.core.events import CancelRejected, Execution
 from fixengine.core.instructions import Cancel, Place
 from fixengine.core.market import Book
@@ -42,8 +42,8 @@ def terms(side, quantity, price=None, stop=None, **others):
 class Rig:
     def __init__(self, rules, store=None, now=NOON):
         self.now, self.store = now, store
-        self.router = Router(rules, Recovered() if store is None else store.recover(now), now)
-        self.state = self.router.state
+        self.core = Core(rules, Recovered() if store is None else store.recover(now), now)
+        self.state = self.core.state
         self.events, self.placed, self.canceled = [], [], []
         self._filled, self._count = {}, 0
         for venue in rules.venues:
@@ -52,9 +52,9 @@ class Rig:
     def handle(self, item):
         """One input as one batch. Returns the first thing that a client is told of it, if any."""
         if self.store is not None:
-            self.router.recall(self.store.recall(self.router.wants([item])))
-        events = self.router.handle(item, self.now)
-        changes = self.router.take_changes()
+            self.core.recall(self.store.recall(self.core.wants([item])))
+        events = self.core.handle(item, self.now)
+        changes = self.core.take_changes()
         if self.store is not None:
             self.store.commit(Batch(changes))
         self.events += events

@@ -38,7 +38,7 @@ class EngineSession:
     def __init__(self, host, desk, record):
         self._host, self._desk = host, desk
         engine = host.engine
-        last_id = engine.router.state.last_id
+        last_id = engine.core.state.last_id
         self.outbox = Outbox(desk.name, engine.store, record, last_id, drop_copy=desk.name == DROP_COPY)
         self.next_in, self.next_out = self.outbox.record.next_in, self.outbox.record.reserved_out
         self._logged_on = False

@@ -127,7 +127,7 @@ def test_a_given_up_order_that_was_cancelled_with_no_total_is_asked_about():
     [ticket] = rig.place(buy(10))
     rig.deny_twice(ticket)
     rig.tell(ticket, Word.CANCELED)
-    assert rig.engine.router.state.placements[ticket.id].in_doubt
+    assert rig.engine.core.state.placements[ticket.id].in_doubt
 
 
 def test_an_order_that_the_venue_called_filled_is_never_rejected_as_unknown():
@@ -211,7 +211,7 @@ def test_the_watch_on_an_ambiguous_placement_ends():
     rig.give(ResolveBreak(rig.events[-1].id, "ops", "cannot tell", close_placement=True))
     rig.wait(15 * 60)
     rig.snapshot(*candidates)
-    assert rig.engine.router.state.orders == {}
+    assert rig.engine.core.state.orders == {}
 
 
 def test_a_closed_order_that_no_snapshot_reaches_is_not_asked_about_for_ever():
@@ -220,7 +220,7 @@ def test_a_closed_order_that_no_snapshot_reaches_is_not_asked_about_for_ever():
     rig.give(nameless("V1", 10, Word.FILLED, reply_to=ticket))
     rig.give(Refresh(rig.executions[0].order_id))
     rig.snapshot(since=None)
-    assert (rig.breaks, rig.engine.router.state.orders) == (["unverifiable"], {})
+    assert (rig.breaks, rig.engine.core.state.orders) == (["unverifiable"], {})
 
 
 def test_a_snapshot_from_before_the_clock_stepped_back_says_nothing_of_a_later_order():

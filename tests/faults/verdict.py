@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from decimal import Decimal
 
 from fixengine.core.breaks import BreakKind
-from fixengine.core.entrance import Router
+from fixengine.core.entrance import Core
 from fixengine.core.events import Execution
 from fixengine.core.orders import OrderType, Side, Status, TimeInForce
 from fixengine.core.states import PlacementState
@@ -30,8 +30,8 @@ def check_all(world):
 
 def check_memory(world):
     """Between any two turns: what is in memory is in the store, and the running sums equal a recount."""
-    state, now = world.host.engine.router.state, world.timeline.now()
-    stored = Router(state.rules, world.host.store.recover(now), now).state
+    state, now = world.host.engine.core.state, world.timeline.now()
+    stored = Core(state.rules, world.host.store.recover(now), now).state
     for order_id in sorted({order.id for s in (state, stored) for order in s.orders.values() if order.is_tracked}):
         pair = state.orders.get(order_id), stored.orders.get(order_id)
         require(pair[0] == pair[1], "the store equals memory", *pair)
@@ -45,7 +45,7 @@ def check_memory(world):
 
 def check_nothing_is_left(world):
     """After a last kill, and when every watch has run out."""
-    state = world.host.engine.router.state
+    state = world.host.engine.core.state
     require(not state.orders, "nothing is left", *state.orders.values())
     leftovers = [state.names, state.placements, state.inquiries, state.unanswered, state.stops.ladders]
     for venue in state.venues.values():
@@ -137,7 +137,7 @@ def _is_noticed(world, venue, order, owners):
 
 
 def _open_orders_match(world, lines, owners):
-    state, audit = world.host.engine.router.state, world.audit
+    state, audit = world.host.engine.core.state, world.audit
     working = Counter()
     for order, placed in owners.items():
         if order.leaves:
@@ -178,7 +178,7 @@ def _ledger_is_the_sum_of_the_fills(world, lines):
         for fill in line.fills.values():
             moved[line.last.client][line.last.instrument[:3]] += sign * fill.quantity
             moved[line.last.client]["USD"] -= sign * fill.notional + fill.fee
-    for client, account in world.host.engine.router.state.ledger.accounts.items():
+    for client, account in world.host.engine.core.state.ledger.accounts.items():
         for asset in sorted({*account.moved, *moved[client]}):
             difference = abs(account.moved[asset] - moved[client][asset])
             require(difference < Decimal("1e-15"), "the ledger is the sum of the fills", client, asset, difference)

@@ -19,7 +19,7 @@ def test_a_balance_that_returns_to_its_old_value_within_a_turn_ends_there(store)
     for available in (10, 4, 10):
         engine.publish(AccountBalance("north", "USD", D(10), D(available)))
     engine.turn()
-    assert engine.router.state.markets.balances["north", "USD"].available == 10
+    assert engine.core.state.markets.balances["north", "USD"].available == 10
 
 
 @pytest.mark.skipif(not hasattr(time, "CLOCK_BOOTTIME"), reason="only Linux's monotonic clock stops in a suspend")

@@ -158,7 +158,7 @@ class EngineThread:
 
     def look(self, function):
         """At the core's state."""
-        return self.service.inspect(lambda run: function(run.engine.router.state)).result(20)
+        return self.service.inspect(lambda run: function(run.engine.core.state)).result(20)
 
     def wait_for_venue(self, name="tresso", up=True):
         eventually(lambda: not self.service.not_ready_because and self.look(lambda s: s.venues[name].up) == up)

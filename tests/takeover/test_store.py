@@ -41,7 +41,7 @@ def test_a_large_commit_may_outlast_the_lease(tmp_path, cluster, database_url, m
         rig.handle(Kill("ops", Scope.ALL))
         assert store.holds_lease and store.renewal_due and store.recover(NOON).halts
         assert cluster.execute(database_url, lease) == [(32,)]
-        store.commit(Batch(rig.router.take_changes()))
+        store.commit(Batch(rig.core.take_changes()))
         assert cluster.execute(database_url, lease) == [(2,)]
 
 

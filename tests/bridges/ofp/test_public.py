@@ -107,5 +107,5 @@ def test_one_computation_serves_all_and_none_is_made_for_no_one(stage, monkeypat
         client.socket.close()
     eventually(lambda: not feed._subscriptions)
     before, ticks = next(looks), stage.engine.clock.now()
-    eventually(lambda: inspect(lambda run: run.engine.router.state.now).result() > ticks + SECOND // 10)
+    eventually(lambda: inspect(lambda run: run.engine.core.state.now).result() > ticks + SECOND // 10)
     assert next(looks) == before + 1

@@ -48,7 +48,7 @@ class Bench:
         """What was waiting for a turn is lost."""
         self.engine = Engine(self.rules, self.store, {"north": self}, self, self._wake)
         self.executor = Executor(self.config, self.engine, lambda client: None)
-        self.state = self.engine.router.state
+        self.state = self.engine.core.state
         self.engine.submit(VenueUp("north"))
         self.quote(self.bid)
 
