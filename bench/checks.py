@@ -12,7 +12,7 @@ from bench.driver import Driver
 from bench.measure import without_collector
 from bench.scenario import Row, Size, compared
 from bench.wire import RunFailedError
-from fixengine.config import load_config
+from fixengine.config.loading import load_config
 from fixengine.core.changes import Recovered
 from fixengine.core.commands import PlaceOrder, TakeDown
 from fixengine.core.entrance import Core

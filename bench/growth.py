@@ -11,7 +11,7 @@ from bench.history import build_store
 from bench.machine import memory_mb
 from bench.measure import percentile_ms, progress, warm_up, without_collector
 from bench.scenario import Row, Size, compared, row
-from fixengine.config import load_config
+from fixengine.config.loading import load_config
 
 CHURN_STEPS = 10
 FLOOD_SECONDS = 10  # past twice this, orders would queue until they are stale

@@ -26,7 +26,8 @@ from bench import contenders
 from bench.driver import MIX, Driver
 from bench.wire import LOOPBACK
 from fixengine.client import Client
-from fixengine.config import Config, Role, load_config
+from fixengine.config.loading import load_config
+from fixengine.config.sections import Config, Role
 from fixengine.core.changes import Recovered
 from fixengine.core.commands import PlaceOrder, TakeDown
 from fixengine.core.entrance import Core, Input

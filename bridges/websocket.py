@@ -15,7 +15,7 @@ from fixengine.api.auth import Caller
 from fixengine.api.bodies import parse_json
 from fixengine.api.context import Context
 from fixengine.api.routes import reply
-from fixengine.logs import LimitedLog
+from fixengine.runtime.logs import LimitedLog
 from fixengine.schema import ApiError, ErrorReply, Problem
 
 log = logging.getLogger(__name__)

@@ -13,7 +13,7 @@ from msgspec import Meta, Struct
 from bridges.mmbot.arguments import Name
 from bridges.mmbot.conversation import log
 from bridges.mmbot.wire import Refusal
-from fixengine.textfile import FileError, read_text
+from fixengine.config.textfile import FileError, read_text
 
 ANY_VENUE = "*"
 

@@ -18,7 +18,7 @@ from bridges.ofp.requests import MAX_STREAMS, BadRequest, NewOrder, Request, Unr
 from bridges.websocket import Endpoint, Peer
 from fixengine.api.auth import Caller
 from fixengine.api.context import Context
-from fixengine.config import Role
+from fixengine.config.sections import Role
 from fixengine.core.orders import Status
 from fixengine.schema import ApiError
 

@@ -11,13 +11,13 @@ from bridges.superalgos.entries import Refused
 from bridges.superalgos.messages import Body, Creator, Entity, Message, MessageType, Stage
 from bridges.superalgos.records import Records
 from bridges.superalgos.trades import Signal, Trade, entry_names
-from fixengine.config import SuperalgosConfig
+from fixengine.config.sections import SuperalgosConfig
 from fixengine.core.amounts import EXACT, ZERO
 from fixengine.core.changes import Changes
 from fixengine.core.rules import Instrument
 from fixengine.core.times import MILLISECOND, SECOND
-from fixengine.engine import Engine
-from fixengine.logs import LimitedLog
+from fixengine.runtime.engine import Engine
+from fixengine.runtime.logs import LimitedLog
 from fixengine.store.errors import StoreFault, StoreRefused
 
 log = logging.getLogger(__name__)

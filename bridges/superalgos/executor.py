@@ -11,10 +11,10 @@ from msgspec import json
 from bridges.superalgos.book import Book
 from bridges.superalgos.messages import Message
 from bridges.superalgos.stepping import trade_of
-from fixengine.config import Config, SuperalgosConfig
+from fixengine.config.sections import Config, SuperalgosConfig
 from fixengine.core.events import CancelRejected
 from fixengine.core.market import MarketData
-from fixengine.engine import Engine
+from fixengine.runtime.engine import Engine
 from fixengine.store.batch import Batch
 
 _CLIENTS = "superalgos"  # the saved text that names those with a book

@@ -8,8 +8,8 @@ from typing import TypeVar
 
 from bridges.superalgos.executor import Executor
 from fixengine.api.context import ANSWER_SECONDS, Context, outcome_unknown
-from fixengine.run import Run
-from fixengine.service import Unavailable
+from fixengine.runtime.run import Run
+from fixengine.runtime.service import Unavailable
 from fixengine.store.errors import StoreFault
 
 T = TypeVar("T")

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from starlette.requests import HTTPConnection
 
-from fixengine.config import Config, Role
-from fixengine.logs import LimitedLog
+from fixengine.config.sections import Config, Role
+from fixengine.runtime.logs import LimitedLog
 from fixengine.schema import ApiError
 from fixengine.tokens import BadCredential, BadExpiry, claimed_client, verify_token
 

@@ -19,9 +19,9 @@ from fixengine.api.reader import StoreReader
 from fixengine.core.commands import Command
 from fixengine.core.events import AnyEvent
 from fixengine.core.memory.state import State
-from fixengine.run import Run
+from fixengine.runtime.run import Run
+from fixengine.runtime.service import NotReady, Service, Unavailable
 from fixengine.schema import ApiError
-from fixengine.service import NotReady, Service, Unavailable
 
 log = logging.getLogger(__name__)
 

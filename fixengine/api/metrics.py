@@ -19,7 +19,7 @@ from fixengine.core.denials import Reason
 from fixengine.core.events import AnyEvent, CancelRejected, Execution, ExecutionKind
 from fixengine.core.market import MarketData
 from fixengine.core.times import SECOND
-from fixengine.run import Run
+from fixengine.runtime.run import Run
 from fixengine.schema import ApiError
 
 router = APIRouter(tags=["monitoring"])

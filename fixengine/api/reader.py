@@ -14,7 +14,7 @@ from fixengine import schema
 from fixengine.api import figures, shapes
 from fixengine.api.times import parse_time
 from fixengine.client import BreakState, FillFilter, OrderFilter, Reads, Time
-from fixengine.config import Config
+from fixengine.config.sections import Config
 from fixengine.core.changes import Recovered
 from fixengine.core.entrance import Core
 from fixengine.core.events import AnyEvent, Execution

@@ -16,7 +16,7 @@ from fixengine.api.routes import Anyone, Api, Paging, Parameters, Time, gives, r
 from fixengine.client import BreakState, Sort
 from fixengine.core.memory.state import State
 from fixengine.core.times import SECOND, to_datetime
-from fixengine.run import Run
+from fixengine.runtime.run import Run
 from fixengine.schema import Page, to_json
 
 router = APIRouter(tags=["reading"])

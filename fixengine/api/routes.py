@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 from fixengine import schema
 from fixengine.api.auth import Caller
 from fixengine.api.context import Context
-from fixengine.config import Role
+from fixengine.config.sections import Role
 from fixengine.schema import MAX_PAGE_SIZE, MAX_WAIT_SECONDS, ApiError, to_json
 from fixengine.settings import nearest
 

@@ -15,8 +15,8 @@ import uvicorn
 from fixengine.api.app import make_app
 from fixengine.api.connection import IDLE_SECONDS, MAX_HEAD_BYTES, Connection
 from fixengine.api.context import Context
-from fixengine.run import listen
-from fixengine.service import Service
+from fixengine.runtime.run import listen
+from fixengine.runtime.service import Service
 
 try:
     from uvloop import run as run_loop

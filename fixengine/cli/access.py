@@ -14,7 +14,7 @@ from fixengine.client import ApiError, Client, Reads, Unreachable
 from fixengine.schema import Order
 
 if TYPE_CHECKING:
-    from fixengine.config import Config
+    from fixengine.config.sections import Config
 
 URL_VARIABLE = "FIXENGINE_URL"
 CA_FILE_VARIABLE = "FIXENGINE_CA_FILE"
@@ -36,7 +36,7 @@ def api_url(config: "Config") -> str:
 
 def signer(config: "Config", name: str | None, *, viewer_will_do: bool = False) -> tuple[str, str]:
     """The name and secret of this client, or else of the first operator."""
-    from fixengine.config import Role
+    from fixengine.config.sections import Role
     from fixengine.settings import nearest
 
     if name is None:
@@ -78,7 +78,7 @@ class Access:
                 yield client
         else:
             from fixengine.api.reader import StoreReader
-            from fixengine.config import Role
+            from fixengine.config.sections import Role
 
             config, name = self._config, self.as_client
             is_trader = name is not None and config.clients[name].role is Role.TRADER

@@ -66,7 +66,7 @@ def _how_to_close(break_id: str) -> str:
 def _resolve(access: "Access", break_id: str, reason: str, *, closing: bool, yes: bool, as_json: bool) -> None:
     from fixengine.cli.exports import write_json
     from fixengine.cli.views import print_break
-    from fixengine.logs import printable
+    from fixengine.runtime.logs import printable
 
     with access.engine() as engine:
         if closing and not yes:

@@ -11,7 +11,7 @@ from fixengine.cli.failures import REFUSED
 from fixengine.cli.options import ConfigFile, Json, config_path, load
 
 if TYPE_CHECKING:
-    from fixengine.config import Config
+    from fixengine.config.sections import Config
     from fixengine.store.database import Database
     from fixengine.venues.interface import Finding
 

@@ -10,7 +10,7 @@ from decimal import Decimal
 import msgspec
 
 from fixengine.core.amounts import plain
-from fixengine.logs import printable
+from fixengine.runtime.logs import printable
 from fixengine.schema import to_json
 
 # JSON itself escapes only the controls below the space. A terminal obeys some others too.

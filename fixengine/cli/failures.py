@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 import typer
 
-from fixengine.textfile import FileError
+from fixengine.config.textfile import FileError
 
 REFUSED = 1  # or not found
 BAD_USAGE = 2  # or a bad configuration
@@ -23,7 +23,7 @@ class Failure(Exception):
 
 def tell(text: str) -> None:
     """A line for the person, on stderr, so that it never mixes with what a script reads."""
-    from fixengine.logs import printable
+    from fixengine.runtime.logs import printable
 
     print(printable(text), file=sys.stderr, flush=True)
 

@@ -41,7 +41,7 @@ def kill(
     from fixengine.cli.access import Access
     from fixengine.cli.exports import write_json
     from fixengine.cli.terminal import print_heading, print_line, print_table
-    from fixengine.logs import printable
+    from fixengine.runtime.logs import printable
 
     scope, name = _scope(client, venue, instrument)
     with Access(config_file, url, as_client).engine() as engine:

@@ -10,7 +10,7 @@ from typer import Argument, Option
 from fixengine.cli.failures import BAD_USAGE, Failure
 
 if TYPE_CHECKING:
-    from fixengine.config import Config
+    from fixengine.config.sections import Config
 
 CONFIG_VARIABLE = "FIXENGINE_CONFIG"
 TOKEN_VARIABLE = "FIXENGINE_TOKEN"
@@ -50,7 +50,7 @@ def config_option(given: Path | None) -> str:
 
 
 def load(given: Path | None, *, secrets_needed: bool = True) -> "Config":
-    from fixengine.config import load_config
+    from fixengine.config.loading import load_config
 
     path = config_path(given)
     if not os.path.lexists(path):

@@ -10,7 +10,7 @@ from fixengine.cli.failures import Failure
 from fixengine.cli.options import ConfigFile, load
 
 if TYPE_CHECKING:
-    from fixengine.service import Service
+    from fixengine.runtime.service import Service
 
 STOP_DEADLINE_SECONDS = 4.5
 
@@ -22,9 +22,9 @@ def run(config_file: ConfigFile = None) -> None:
     config = load(config_file)
 
     from fixengine.api.server import serving
-    from fixengine.logs import log_to_stderr
-    from fixengine.run import CannotListen
-    from fixengine.service import Service
+    from fixengine.runtime.logs import log_to_stderr
+    from fixengine.runtime.run import CannotListen
+    from fixengine.runtime.service import Service
     from fixengine.store.errors import StoreFault
 
     try:

@@ -8,7 +8,7 @@ from fixengine.cli.failures import BAD_USAGE, Failure, tell
 from fixengine.cli.options import ConfigFile, load
 
 if TYPE_CHECKING:
-    from fixengine.config import Config
+    from fixengine.config.sections import Config
     from fixengine.sim import Simulator
 
 

@@ -5,7 +5,7 @@ from urllib.parse import urlsplit
 
 from fixengine import sim
 from fixengine.cli.failures import BAD_USAGE, Failure
-from fixengine.config import Config
+from fixengine.config.sections import Config
 from fixengine.core.amounts import round_up
 from fixengine.core.rules import assets_of
 from fixengine.fix.cfg import read_initiator_settings

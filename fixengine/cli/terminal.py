@@ -18,7 +18,7 @@ from rich.console import Console
 from rich.text import Text
 
 from fixengine.core.amounts import plain
-from fixengine.logs import printable
+from fixengine.runtime.logs import printable
 
 Row = TypeVar("Row")
 

@@ -7,7 +7,7 @@ import logging
 from collections.abc import Sequence
 
 from fixengine import tokens
-from fixengine.config import Config, DeskConfig, Role
+from fixengine.config.sections import Config, DeskConfig, Role
 from fixengine.core.commands import ClientConnected, ClientDisconnected
 from fixengine.core.events import ClientReport
 from fixengine.core.times import SECOND
@@ -15,14 +15,14 @@ from fixengine.desks import reports
 from fixengine.desks.door import LogonRefused
 from fixengine.desks.outbox import Outbox
 from fixengine.desks.requests import Translator
-from fixengine.engine import Engine
 from fixengine.fix import tags
 from fixengine.fix.framing import Frame, Garbled, Refused
 from fixengine.fix.session import Session, acceptor_settings
 from fixengine.fix.tags import MsgType
 from fixengine.fix.tunnel import Tunnel
 from fixengine.fix.values import Fields, whole_number
-from fixengine.logs import LimitedLog
+from fixengine.runtime.engine import Engine
+from fixengine.runtime.logs import LimitedLog
 from fixengine.store.batch import SessionRecord
 
 log = logging.getLogger(__name__)

@@ -6,13 +6,13 @@ import socket
 import time
 from collections.abc import Callable
 
-from fixengine.config import FixConfig
+from fixengine.config.sections import FixConfig
 from fixengine.fix import tags
 from fixengine.fix.framing import Frame, frame_bytes
 from fixengine.fix.tags import MsgType
 from fixengine.fix.tunnel import Tunnel
 from fixengine.fix.values import Fields, body, format_timestamp
-from fixengine.logs import LimitedLog
+from fixengine.runtime.logs import LimitedLog
 
 log = logging.getLogger(__name__)
 

@@ -3,15 +3,15 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
-from fixengine.config import Config
+from fixengine.config.sections import Config
 from fixengine.core.events import ClientReport
 from fixengine.core.market import MarketData
 from fixengine.desks.desk import Desk
 from fixengine.desks.door import LogonRefused
-from fixengine.engine import Engine
 from fixengine.fix import tags
 from fixengine.fix.framing import Frame
 from fixengine.fix.tunnel import Tunnel
+from fixengine.runtime.engine import Engine
 from fixengine.store.batch import Batch
 
 

@@ -9,8 +9,8 @@ import ssl
 from dataclasses import dataclass
 from pathlib import Path
 
+from fixengine.config.textfile import FileError, read_text
 from fixengine.settings import Address, nearest
-from fixengine.textfile import FileError, read_text
 
 MAX_HOSTS = 10
 

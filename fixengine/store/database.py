@@ -1,6 +1,6 @@
 """The store that a configuration names."""
 
-from fixengine.config import Config
+from fixengine.config.sections import Config
 from fixengine.store.postgres import PostgresDatabase
 from fixengine.store.sqlite import SqliteDatabase
 

@@ -1,7 +1,7 @@
 import pytest
 
 from fixengine.api.reader import StoreReader
-from fixengine.config import load_config
+from fixengine.config.loading import load_config
 from fixengine.store import backup
 from fixengine.store.backup import BackupFailed, back_up
 from fixengine.store.errors import StoreRefused

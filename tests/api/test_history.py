@@ -1,5 +1,5 @@
 from bench.history import build_store
-from fixengine.config import load_config
+from fixengine.config.loading import load_config
 from tests.support.api import ServedEngine
 
 

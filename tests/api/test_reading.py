@@ -8,7 +8,7 @@ import pytest
 
 from fixengine.api.reader import StoreReader
 from fixengine.api.story import tell
-from fixengine.config import load_config
+from fixengine.config.loading import load_config
 from fixengine.core import events
 from fixengine.core.market import AccountBalance, Candle, PublicTrade
 from fixengine.core.orders import Side

@@ -12,9 +12,9 @@ import trustme
 from fixengine.api import app, connection
 from fixengine.api.server import serving
 from fixengine.client import ApiError, Client, OutcomeUnknown, Unreachable
-from fixengine.config import load_config
-from fixengine.run import CannotListen
-from fixengine.service import Service
+from fixengine.config.loading import load_config
+from fixengine.runtime.run import CannotListen
+from fixengine.runtime.service import Service
 from fixengine.store import sqlite
 from tests.api.steps import refused
 from tests.support.api import ServedEngine, token_of

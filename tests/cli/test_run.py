@@ -117,7 +117,7 @@ def test_a_stop_that_hangs_is_cut_short(site):
     script = """
 import os, signal, time
 from fixengine.cli import main, run
-from fixengine.service import Service
+from fixengine.runtime.service import Service
 
 async def hang(self, stop):
     os.kill(os.getpid(), signal.SIGTERM)

@@ -11,7 +11,7 @@ import jwt
 import pytest
 
 from fixengine.cli.simulators import simulator_for
-from fixengine.config import load_config
+from fixengine.config.loading import load_config
 from fixengine.store.sqlite import SqliteDatabase
 from tests.cli.commands import as_json, fixengine, in_background
 from tests.support.engines import VENUE_KEY, Site, secret_of

@@ -4,9 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from fixengine.config.textfile import FileError
 from fixengine.fix.cfg import InitiatorSettings, read_initiator_settings
 from fixengine.fix.session import Session, initiator_settings
-from fixengine.textfile import FileError
 from tests.support.engines import TRESSO_CFG
 
 CFG = TRESSO_CFG.format(port=9878)

@@ -5,9 +5,9 @@ import logging
 
 import pytest
 
-from fixengine import logs
-from fixengine.config import LogConfig
+from fixengine.config.sections import LogConfig
 from fixengine.fix.message_log import MessageLog
+from fixengine.runtime import logs
 from fixengine.tokens import make_token
 
 TEXT = "one\ntwo \x1b[31m"

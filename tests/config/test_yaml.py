@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fixengine.config import load_config
+from fixengine.config.loading import load_config
+from fixengine.config.textfile import FileError
 from fixengine.core.rules import Capabilities
-from fixengine.textfile import FileError
 from tests.support.engines import TRESSO_CFG
 
 SECRET = "a-secret-of-at-least-32-characters"

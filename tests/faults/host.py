@@ -5,7 +5,7 @@ from functools import cache
 from sqlalchemy import StaticPool, create_engine
 
 from fixengine.core.reports import NoSuchOrder, Snapshot
-from fixengine.engine import Engine
+from fixengine.runtime.engine import Engine
 from fixengine.store.errors import StoreFault
 from fixengine.store.tables import metadata
 from fixengine.store.writer import Store

@@ -12,7 +12,7 @@ from fixengine.core.reports import NoSuchOrder, OrderReport, Snapshot, Trade, Tr
 from fixengine.core.rules import Capabilities, ClientRules, Instrument, Listing, Routing, Rules, VenueRules
 from fixengine.core.states import Word
 from fixengine.core.times import SECOND
-from fixengine.engine import Engine
+from fixengine.runtime.engine import Engine
 from tests.faults.host import MemoryStore
 from tests.faults.timeline import Timeline
 

@@ -2,7 +2,6 @@
 
 import pytest
 
-from fixengine import engine
 from fixengine.core.accounting import booking, fills
 from fixengine.core.at_venue import placing, reconciling
 from fixengine.core.memory.state import State
@@ -10,6 +9,7 @@ from fixengine.core.memory.venue import VenueState
 from fixengine.core.requests import intake
 from fixengine.core.times import HOUR
 from fixengine.core.working import lifecycle, limits
+from fixengine.runtime import engine
 from tests.faults.__main__ import run_seed
 from tests.faults.sessions import EngineSession
 

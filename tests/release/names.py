@@ -16,7 +16,7 @@ from pydantic import BaseModel
 from websockets.sync.client import connect
 
 from fixengine.cli.app import app
-from fixengine.config import Config
+from fixengine.config.sections import Config
 from fixengine.core.breaks import Break, BreakKind
 from fixengine.core.changes import Halt
 from fixengine.core.denials import Reason

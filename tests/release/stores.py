@@ -7,7 +7,7 @@ from contextlib import closing
 from pathlib import Path
 
 from fixengine.api.reader import StoreReader
-from fixengine.config import load_config
+from fixengine.config.loading import load_config
 from fixengine.schema import to_json
 from fixengine.store.tables import REVISION
 from tests.support.api import ServedEngine

@@ -14,7 +14,7 @@ import typer
 import yaml
 
 from fixengine.cli.app import app
-from fixengine.config import load_config
+from fixengine.config.loading import load_config
 from tests.cli.commands import fixengine
 from tests.release.names import ROOT
 from tests.support.api import ServedEngine

@@ -6,11 +6,11 @@ from types import SimpleNamespace
 
 import pytest
 
-from fixengine import engine as loop
 from fixengine.core.commands import PlaceOrder
 from fixengine.core.market import AccountBalance
 from fixengine.core.reports import VenueUp
-from fixengine.engine import Clock, Engine
+from fixengine.runtime import engine as loop
+from fixengine.runtime.engine import Clock, Engine
 from tests.core.rig import BTC, rules, terms
 
 

@@ -11,9 +11,9 @@ from copy import deepcopy
 import uvloop
 import yaml
 
-from fixengine.config import load_config
-from fixengine.engine import Clock
-from fixengine.service import STANDBY, Service
+from fixengine.config.loading import load_config
+from fixengine.runtime.engine import Clock
+from fixengine.runtime.service import STANDBY, Service
 from tests.support.peers import Desk
 from tests.support.ports import free_port
 from tests.support.postgres import PASSWORD

@@ -6,7 +6,7 @@ import time
 from contextlib import ExitStack, closing
 from copy import deepcopy
 
-from fixengine.service import STANDBY
+from fixengine.runtime.service import STANDBY
 from tests.kill.trial import Trial, kept_port
 from tests.support.engines import EngineProcess, Site
 from tests.support.postgres import Cable, Cluster

@@ -18,9 +18,10 @@ from fixengine.cli.demo.desk import Desk
 from fixengine.cli.failures import Failure, tell
 from fixengine.cli.terminal import print_labelled, styled, text_of, working
 from fixengine.client import ApiError, Client
-from fixengine.config import Config, load_config
+from fixengine.config.loading import load_config
+from fixengine.config.sections import Config
+from fixengine.config.yamlfile import Value
 from fixengine.sim import BlockingSimulator, SimulatorThread
-from fixengine.yamlfile import Value
 
 START_SECONDS = 60
 _STOP_SECONDS = 6

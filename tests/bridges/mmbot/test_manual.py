@@ -7,7 +7,7 @@ from decimal import Decimal as D
 from pathlib import Path
 
 from fixengine.client import Client
-from fixengine.config import load_config
+from fixengine.config.loading import load_config
 from tests.bridges.mmbot.mmbot import PAIR, MMBot
 from tests.cli.commands import as_json, fixengine, in_background
 from tests.support.engines import secret_of

@@ -9,7 +9,7 @@ import pytest
 
 from bridges.ofp import session, trading
 from fixengine.core.commands import Kill, Resume, Scope
-from fixengine.logs import FIX_LOG_NAME
+from fixengine.runtime.logs import FIX_LOG_NAME
 from tests.support.simulators import eventually
 
 THE_ORDER = '[1,42,"create_order",["BTC/USD", "l", "buy", "0.250000", "9120.00", 2, "1234568", 0]]'

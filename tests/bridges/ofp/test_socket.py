@@ -11,7 +11,7 @@ from websockets.exceptions import ConnectionClosed, InvalidStatus
 
 from bridges import websocket
 from bridges.ofp import session
-from fixengine.service import NotReady
+from fixengine.runtime.service import NotReady
 from fixengine.store.errors import StoreFault
 from fixengine.store.writer import Store
 from fixengine.tokens import make_token

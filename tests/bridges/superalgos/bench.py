@@ -7,7 +7,7 @@ from sqlalchemy import create_engine
 
 from bridges.superalgos import codec
 from bridges.superalgos.executor import Executor
-from fixengine.config import SuperalgosConfig
+from fixengine.config.sections import SuperalgosConfig
 from fixengine.core.commands import Tick
 from fixengine.core.instructions import Cancel, Place
 from fixengine.core.market import Book
@@ -16,7 +16,7 @@ from fixengine.core.reports import NotSent, OrderReport, Trade, VenueUp
 from fixengine.core.rules import Listing
 from fixengine.core.states import Word
 from fixengine.core.times import SECOND
-from fixengine.engine import Engine
+from fixengine.runtime.engine import Engine
 from fixengine.store.tables import metadata
 from fixengine.store.writer import Store
 from tests.bridges.superalgos.words import check, gist, heard, message

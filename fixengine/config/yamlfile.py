@@ -9,7 +9,7 @@ from pathlib import Path
 
 import yaml
 
-from fixengine.textfile import FileError, read_text
+from fixengine.config.textfile import FileError, read_text
 
 MAX_VALUES = 200_000  # counted after aliases are expanded
 MAX_DEPTH = 20

@@ -9,14 +9,14 @@ from contextlib import ExitStack, suppress
 from functools import partial
 from typing import Any
 
-from fixengine.config import Config
+from fixengine.config.sections import Config
 from fixengine.core.commands import Tick
 from fixengine.core.states import PlacementState
 from fixengine.desks.door import Door
 from fixengine.desks.gateway import FixGateway
-from fixengine.engine import Clock, Engine, Gateway
-from fixengine.lease import LeasedVenue, LeaseKeeper
-from fixengine.logs import LimitedLog
+from fixengine.runtime.engine import Clock, Engine, Gateway
+from fixengine.runtime.lease import LeasedVenue, LeaseKeeper
+from fixengine.runtime.logs import LimitedLog
 from fixengine.settings import Address
 from fixengine.store.writer import Store
 from fixengine.venues.interface import Adapter, VenueContext

@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 from logging.handlers import RotatingFileHandler
 from pathlib import Path
 
-from fixengine.config import LogConfig
+from fixengine.config.sections import LogConfig
 from fixengine.fix import message_log
 
 FIX_LOG_NAME = "fix.log"

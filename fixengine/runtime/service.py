@@ -12,13 +12,13 @@ from concurrent.futures import Future
 from contextlib import closing, suppress
 from typing import Any, TypeVar
 
-from fixengine.config import Config
+from fixengine.config.sections import Config
 from fixengine.core.commands import Command, Tick
 from fixengine.core.events import AnyEvent, BreakRaised, BreakResolved, Killed, Resumed, VenueChanged
 from fixengine.core.market import MarketData
-from fixengine.engine import Clock
-from fixengine.logs import log_fix_messages
-from fixengine.run import CannotListen, Run
+from fixengine.runtime.engine import Clock
+from fixengine.runtime.logs import log_fix_messages
+from fixengine.runtime.run import CannotListen, Run
 from fixengine.store.batch import Batch
 from fixengine.store.database import database_of
 from fixengine.store.errors import StoreFault, StoreRefused

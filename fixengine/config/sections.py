@@ -1,12 +1,10 @@
 """The configuration file: its keys, their checks, and the rules that the core gets from them."""
 
-import os
 import re
 from collections.abc import Mapping
 from datetime import UTC, time, tzinfo
 from decimal import Decimal
 from enum import StrEnum
-from pathlib import Path
 from typing import Annotated, Literal
 from zoneinfo import ZoneInfo
 
@@ -16,7 +14,6 @@ from pydantic import (
     Field,
     PlainValidator,
     SecretStr,
-    ValidationError,
     ValidationInfo,
     model_validator,
 )
@@ -48,16 +45,14 @@ from fixengine.settings import (
     SettingError,
     nearest,
 )
-from fixengine.textfile import FileError
 from fixengine.tokens import check_secret
 from fixengine.venues.interface import VenueSettings
 from fixengine.venues.registry import venue_type
-from fixengine.yamlfile import KeyPath, YamlFile
 
 MIN_SECRET_LENGTH = 32
 EVERY_INSTRUMENT = "*"
 
-_UNSET = "this stands in for a secret that is not set: "
+UNSET = "this stands in for a secret that is not set: "
 
 
 def _matching(pattern: str, wanted: str) -> AfterValidator:
@@ -219,7 +214,7 @@ class ClientConfig(Section):
     def unset_variable(self) -> str | None:
         """The variable that should hold the secret, if the file was loaded without it."""
         secret = self.secret.get_secret_value()
-        return secret.removeprefix(_UNSET) if secret.startswith(_UNSET) else None
+        return secret.removeprefix(UNSET) if secret.startswith(UNSET) else None
 
 
 class Config(Section):
@@ -314,35 +309,6 @@ class Config(Section):
                         text = f"{instrument!r} is not an instrument; {nearest(instrument, self.instruments)}"
                         raise SettingError(("clients", name, "limits", key), text)
         return self
-
-
-def load_config(path: Path, *, secrets_needed: bool = True) -> Config:
-    """Read and check the file, or raise a `FileError`. A command that only reads the store needs no secrets."""
-
-    def variable(name: str, at: KeyPath) -> str | None:
-        is_secret = bool(at) and at[-1] in ("secret", "secret_key", "key") and at[0] in ("venues", "clients")
-        return os.environ.get(name, _UNSET + name if is_secret and not secrets_needed else None)
-
-    file = YamlFile(path, variable)
-    try:
-        return Config.model_validate(file.value, context={"folder": path.absolute().parent})
-    except ValidationError as error:
-        raise _explain(file, error) from None
-
-
-def _explain(file: YamlFile, error: ValidationError) -> FileError:
-    first = error.errors(include_url=False)[0]
-    at = tuple(str(part) for part in first["loc"] if part not in ("[key]", EVERY_INSTRUMENT))
-    cause = first.get("ctx", {}).get("error")
-    if isinstance(cause, SettingError):
-        return file.error((*at, *cause.path), str(cause))
-    if first["type"] == "missing":
-        return file.error(at, "this key is required")
-    if first["input"] == {}:
-        return file.error(at, "it has no value")
-    if first["type"] in ("model_type", "dict_type"):
-        return file.error(at, "expected keys and values, as in `key: value`")
-    return file.error(at, str(cause) if cause else first["msg"].replace("Input should", "it should"))
 
 
 def _instrument(name: str, instrument: InstrumentConfig) -> Instrument:
