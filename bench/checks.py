@@ -43,9 +43,9 @@ def checks(size: Size, folder: Path) -> list[Row]:
 
 def _costs_us(rules: Rules, open_orders: int) -> Iterator[float]:
     """The orders that are timed are then cancelled, so that as many stay open."""
-    clock, serials = count(time.time_ns() // 1_000, 100), count()
-    core = Core(rules, Recovered(), next(clock))
-    core.handle(VenueUp(_VENUE), next(clock))
+    clock, serials = ((now, now) for now in count(time.time_ns() // 1_000, 100)), count()
+    core = Core(rules, Recovered(), *next(clock))
+    core.handle(VenueUp(_VENUE), *next(clock))
 
     def place(orders: int) -> tuple[list[Order], float]:
         commands = [
@@ -55,7 +55,7 @@ def _costs_us(rules: Rules, open_orders: int) -> Iterator[float]:
         with without_collector():
             began = time.thread_time()
             for command in commands:
-                core.handle(command, next(clock))
+                core.handle(command, *next(clock))
             seconds = time.thread_time() - began
         placed = [core.state.names[_CLIENT, command.cl_ord_id] for command in commands]
         if not all(order.placements for order in placed):
@@ -66,14 +66,14 @@ def _costs_us(rules: Rules, open_orders: int) -> Iterator[float]:
     def report(orders: list[Order], word: Word) -> None:
         for order in orders:
             [placement] = order.placements
-            core.handle(OrderReport(_VENUE, placement.id, f"V{placement.id}", word, Decimal(0)), next(clock))
+            core.handle(OrderReport(_VENUE, placement.id, f"V{placement.id}", word, Decimal(0)), *next(clock))
         core.take_changes()
 
     place(open_orders)
     while True:
         timed, seconds = place(TIMED_ORDERS)
         for order in timed:
-            core.handle(TakeDown(order.id, _CLIENT), next(clock))
+            core.handle(TakeDown(order.id, _CLIENT), *next(clock))
         report(timed, Word.CANCELED)
         if (left := len(core.state.ledger.accounts[_CLIENT].exposures)) != open_orders:
             raise RunFailedError(f"{left} orders are open, not {open_orders}")

@@ -92,10 +92,10 @@ def build_store(config: Config, orders: int) -> History:
 def _first_block(config: Config, history: History) -> Batch:
     rules, chance = config.rules(dict.fromkeys(config.venues, Capabilities())), random.Random(0)
     traders = [name for name, client in config.clients.items() if client.role is Role.TRADER]
-    core = Core(rules, Recovered(), now := history.time(0))
+    core = Core(rules, Recovered(), now := history.time(0), now)
 
     def handle(item: Input) -> None:
-        core.handle(item, now)
+        core.handle(item, now, now)
 
     for venue in config.venues:
         handle(VenueUp(venue))

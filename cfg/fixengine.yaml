@@ -53,8 +53,9 @@ instruments:
     tick: 0.01
     step: 0.00000001
     venues: {tresso: BTCUSD, moonbase: "BTC:USD"}         # in order of preference
-    routing: best_price             # split across the fresh books, net of fees
+    routing: best_price             # split across the sound books, net of fees
     slippage: 0.005                 # how far past the touch a market order may trade
+    max_spread: 0.1                 # a book with a wider spread, over its mid, fires no stop and prices nothing
   ETH/USD:
     tick: 0.01
     step: 0.0001

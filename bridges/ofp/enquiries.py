@@ -12,6 +12,7 @@ from fixengine.core.memory.state import State
 from fixengine.core.orders import Side
 from fixengine.core.rules import ClientRules, Instrument
 from fixengine.core.times import MILLISECOND
+from fixengine.core.working import soundness
 from fixengine.core.working.limits import check_instrument
 
 NO_LIMIT = Decimal(10**MAX_DIGITS - 1)  # the protocol has no word for it
@@ -55,7 +56,7 @@ def _bounds(
 ) -> Iterator[Decimal]:
     """What each limit leaves for one more order at the best price. One that needs a price and has none leaves 0."""
     name, limits = instrument.name, rules.limits
-    price = state.markets.touch(instrument, side, None, state.now) or ZERO
+    price = soundness.touch(state, instrument, side, None) or ZERO
     one_unit = state.ledger.exposure(name, side, Decimal(1), price)
 
     def units(room: Decimal, each: Decimal) -> Decimal:

@@ -149,7 +149,7 @@ def _view_of(state: State, with_books: Collection[str], with_candles: Collection
     """On the engine's thread. Books and candles are frozen, so only references are copied."""
     instruments, markets = state.rules.instruments, state.markets
     books = {
-        name: [book for at in instruments[name].listings if (book := markets.fresh_book(at, state.now))]
+        name: [book for at in instruments[name].listings if (book := markets.fresh_book(at, state.steady))]
         for name in with_books
     }
     candles: dict[str, list[Candle]] = {name: [] for name in with_candles}

@@ -230,7 +230,7 @@ class Book:
 
     def _check_no_trade_in(self, instrument: str) -> None:
         for trade in self.records.trades.values():
-            if trade.instrument == instrument:
+            if trade.instrument.upper() == instrument.upper():
                 raise Discarded(f"trade {trade.order.id} is under way in {instrument}")
 
     def _instrument(self, market: str) -> Instrument:
@@ -243,7 +243,7 @@ class Book:
             return False
         instrument = self._state.instrument(order.market)
         return order.market in ("", known.order.market) or (
-            instrument is not None and instrument.name == known.instrument
+            instrument is not None and instrument.name.upper() == known.instrument.upper()
         )
 
     def _signal_named(self, order: Body) -> Signal | None:

@@ -6,14 +6,14 @@ from fractions import Fraction
 from msgspec.structs import replace
 
 from bridges.superalgos.messages import EVERYTHING, Body, Direction, Kind, MessageType, Stage
-from bridges.superalgos.trades import BRIDGE, Facts, Step, ending_of, is_stopping
+from bridges.superalgos.trades import BRIDGE, Facts, Step, ending_of
 from fixengine.core.amounts import ZERO, plain, round_down, round_up
 from fixengine.core.commands import PlaceOrder, TakeDown
 from fixengine.core.memory.state import State
 from fixengine.core.orders import Order, OrderType, Side, Terms
 from fixengine.core.requests import validation
 from fixengine.core.rules import Instrument, Listing
-from fixengine.core.working import routing
+from fixengine.core.working import soundness
 
 _TYPES = {Kind.MARKET: OrderType.MARKET, Kind.LIMIT: OrderType.LIMIT, Kind.STOP: OrderType.STOP}
 
@@ -69,7 +69,7 @@ def advance(step: Step, facts: Facts) -> None:
     unwanted = trade.entry_unwanted or trade.closing_since or trade.told_exited
     if entry is not None:
         trade.entry_id = entry.id
-        if entry.is_open and unwanted and not is_stopping(entry):
+        if entry.is_open and unwanted and not entry.is_stopping:
             step.commands.append(TakeDown(entry.id, BRIDGE))
         step.under_way |= entry.is_open
     elif not unwanted:
@@ -151,11 +151,11 @@ def _everything(terms: Terms, client: str, instrument: Instrument, state: State)
     """The most that the client's allotment covers, at the worst price that the core may reserve."""
     price, listings = terms.price, listings_at(terms.venue, instrument, state)
     if price is None:
-        touches = (state.markets.touch(instrument, terms.side, at.venue, state.now) for at in listings)
+        touches = (soundness.touch_at(state, at, terms.side) for at in listings)
         reference = terms.stop_price or max(filter(None, touches), default=None)
         if reference is None:
-            raise Refused(f"a market order needs a fresh book for {instrument.name}, and there is none")
-        price = routing.with_slippage(instrument, terms.side, reference)
+            raise Refused(f"a market order needs a sound book for {instrument.name}, and there is none")
+        price = terms.side.worsened(reference, instrument.slippage)
     unit, account = state.ledger.exposure(instrument.name, terms.side, Decimal(1), price), state.ledger.accounts[client]
     allotted = (state.rules.clients[client].balances or {}).get(unit.asset, ZERO)
     available = max(allotted + account.moved[unit.asset] - account.reserved[unit.asset], ZERO)

@@ -17,7 +17,6 @@ from bridges.superalgos.trades import (
     cancelled_by_bridge,
     cancelled_by_hand,
     ending_of,
-    is_stopping,
     stage_of,
 )
 from fixengine.core.amounts import ZERO, average, plain, round_down
@@ -56,7 +55,7 @@ def advance(step: Step, facts: Facts) -> None:
     trade, order = step.trade, facts.exits.get(step.trade.exit)
     others = [facts.exits[name] for name in trade.old_exits if name in facts.exits]
     for reopened in others:  # by a bust, and with no stop any more
-        if reopened.is_open and not is_stopping(reopened):
+        if reopened.is_open and not reopened.is_stopping:
             step.commands.append(TakeDown(reopened.id, BRIDGE))
     room = _entered(facts) - trade.settled - sum(map(_most_it_may_fill, others))
     quantity = round_down(max(room, ZERO), trade.step)
@@ -65,7 +64,7 @@ def advance(step: Step, facts: Facts) -> None:
 
     if order is None:
         trade.exit = trade.exit if best is not None else ""
-    elif is_stopping(order):
+    elif order.is_stopping:
         return
     elif best is None or max(order.terms.quantity, order.replace.terms.quantity if order.replace else 0) > quantity:
         step.commands.append(TakeDown(order.id, BRIDGE))
@@ -84,7 +83,7 @@ def _must_wait(step: Step, facts: Facts, order: Order | None, best: Terms) -> bo
     if entry is not None and entry.is_open and facts.now < trade.closing_since + ENTRY_CANCEL_TIME:
         step.again_at = trade.closing_since + ENTRY_CANCEL_TIME
         return True
-    obstacle = facts.no_market or ("" if facts.has_book or best.type is OrderType.LIMIT else "there is no fresh book")
+    obstacle = facts.no_market or ("" if facts.has_book or best.type is OrderType.LIMIT else "there is no sound book")
     # The first try goes to the core, which explains itself. A working exit is not given up for a hopeless one.
     if obstacle and (trade.refused or (order is not None and order.terms.type is not best.type)):
         if not trade.told_problem:
@@ -165,16 +164,16 @@ def _fail(trade: Trade, facts: Facts, terms: Terms) -> None:
 
 
 def _is_going_to_market(order: Order) -> bool:
-    return order.stop is StopState.FIRED or any(placement.immediate for placement in order.placements)
+    return order.stop is StopState.FIRED or any(placement.immediate for placement in order.placements[-1:])
 
 
 def _is_busy(order: Order) -> bool:
-    return order.replace is not None or not order.accepted or is_stopping(order) or _is_going_to_market(order)
+    return order.replace is not None or not order.accepted or order.is_stopping or _is_going_to_market(order)
 
 
 def _most_it_may_fill(order: Order) -> Decimal:
     """A placement whose outcome is unknown may have traded, so its quantity is not exited again."""
-    unknown = sum((max(p.quantity - p.filled, ZERO) for p in order.placements if p.is_tracked), ZERO)
+    unknown = sum((p.unfilled for p in order.current if p.is_tracked), ZERO)
     return order.filled + max(order.leaves, unknown)
 
 

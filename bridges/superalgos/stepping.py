@@ -13,7 +13,7 @@ from fixengine.core.denials import Denial
 from fixengine.core.events import CancelRejected, Execution, StopFired
 from fixengine.core.memory.state import State
 from fixengine.core.orders import Order
-from fixengine.core.working import routing
+from fixengine.core.working import soundness
 
 Recall = Callable[[Wanted], list[Order]]
 
@@ -57,7 +57,7 @@ def facts_of(trade: Trade, state: State, changes: Changes, recall: Recall, now: 
         entry = next(
             (found[name] for name in entry_names if name in found and trade_of(found[name]) == trade.key), None
         )
-    instrument, side = state.rules.instruments.get(trade.instrument), trade.terms.side.opposite
+    instrument, side = state.instrument(trade.instrument), trade.terms.side.opposite
     return Facts(
         now,
         entry,
@@ -70,16 +70,16 @@ def facts_of(trade: Trade, state: State, changes: Changes, recall: Recall, now: 
         },
         fired=frozenset(event.order_id for event in changes.events if isinstance(event, StopFired)),
         no_market=_no_market(trade, state),
-        has_book=instrument is not None and state.markets.touch(instrument, side, trade.terms.venue, now) is not None,
+        has_book=instrument is not None and soundness.touch(state, instrument, side, trade.terms.venue) is not None,
     )
 
 
 def _no_market(trade: Trade, state: State) -> str:
-    instrument = state.rules.instruments.get(trade.instrument)
+    instrument = state.instrument(trade.instrument)
     if instrument is None or trade.client not in state.rules.clients:
         return "its client or instrument is no longer configured"
-    for scope, name in ((Scope.ALL, ""), (Scope.CLIENT, trade.client), (Scope.INSTRUMENT, trade.instrument)):
+    for scope, name in ((Scope.ALL, ""), (Scope.CLIENT, trade.client), (Scope.INSTRUMENT, instrument.name)):
         if text := state.halt_text(scope, name):
             return text
     listings = entries.listings_at(trade.terms.venue, instrument, state)
-    return "no venue can take an order" if all(routing.unavailable(state, at) for at in listings) else ""
+    return "no venue can take an order" if all(soundness.unavailable(state, at) for at in listings) else ""

@@ -106,10 +106,6 @@ class Step(Struct):
     under_way: bool = False
 
 
-def is_stopping(order: Order) -> bool:
-    return order.cancel is not None or order.ending is not None
-
-
 # A closed order's text is its only record of who cancelled it, so a test cancels an exit in every way there is.
 # A wording that is not known here counts as neither, and so the exit is put back.
 def cancelled_by_bridge(order: Order) -> bool:

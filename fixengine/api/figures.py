@@ -12,11 +12,11 @@ from fixengine.core.changes import Halt
 from fixengine.core.commands import Scope
 from fixengine.core.memory.ledger import Account
 from fixengine.core.memory.state import State
-from fixengine.core.orders import Side
-from fixengine.core.requests.controls import covers
+from fixengine.core.orders import Placement, Side
 from fixengine.core.rules import ClientRules, assets_of
-from fixengine.core.states import LIVE
-from fixengine.core.times import SECOND, to_datetime
+from fixengine.core.states import LIVE, UNANSWERED
+from fixengine.core.times import ANSWER_TIME, SECOND, to_datetime
+from fixengine.core.working.endings import covers
 from fixengine.schema import Amount
 
 _PLACEMENTS_SHOWN = 100
@@ -53,18 +53,18 @@ def limits(state: State, client: str | None) -> list[schema.LimitUse]:
             schema.LimitUse(name, limit, instrument, amount_or_none(used), amount_or_none(maximum))
             for name, rules, account in _accounts(state, client)
             if rules.may_trade
-            for limit, instrument, used, maximum in _limits(rules, account, state.now)
+            for limit, instrument, used, maximum in _limits(rules, account, state.steady)
         ]
 
 
 def _limits(
-    rules: ClientRules, account: Account, now: int
+    rules: ClientRules, account: Account, steady: int
 ) -> Iterator[tuple[str, str | None, Decimal | int | None, Decimal | int | None]]:
     limits = rules.limits
     yield "max_open_orders", None, len(account.exposures), limits.max_open_orders
     yield "max_open_notional", None, account.open_notional, limits.max_open_notional
     if limits.max_orders_per_second is not None:
-        recent = sum(0 <= now - at < SECOND for at in account.recent_orders)
+        recent = sum(steady - at < SECOND for at in account.recent_orders)
         yield "max_orders_per_second", None, recent, limits.max_orders_per_second
     for instrument, maximum in limits.max_position.items():
         buying, selling = (account.open_quantity.get((instrument, side), ZERO) for side in (Side.BUY, Side.SELL))
@@ -95,7 +95,7 @@ def kills(state: State, trader: str | None) -> list[schema.Kill]:
 def kill(state: State, halt: Halt, trader: str | None = None) -> schema.Kill:
     scope, name = halt.scope, halt.name
     orders = [o for o in state.orders.values() if trader in (None, o.client) and covers(state, scope, name, o)]
-    unconfirmed = [placement for order in orders for placement in order.placements if placement.state in LIVE]
+    unconfirmed = [placement for order in orders for placement in order.live]
     by, reason = (halt.by, halt.reason) if trader is None else (AN_OPERATOR, "")
     shown = [shapes.placement(placement) for placement in islice(unconfirmed, _PLACEMENTS_SHOWN)]
     open_orders = sum(order.is_open for order in orders)
@@ -133,7 +133,12 @@ def venue_sessions(state: State, trader: str | None) -> list[schema.Session]:
     for name, venue in state.venues.items():
         session = schema.Session("venue", name, venue.up, venue.restricted if venue.up else venue.down_because)
         if trader is None:
-            session.open_placements = sum(placement.state in LIVE for placement in venue.tracked.values())
-            session.unknown_placements = sum(placement.venue == name for placement in state.unanswered.values())
+            session.open_placements = sum(placement.state in LIVE for placement in venue.tracked())
+            session.unknown_placements = sum(_is_overdue(state, placement) for placement in venue.tracked())
         sessions.append(session)
     return sessions
+
+
+def _is_overdue(state: State, placement: Placement) -> bool:
+    inquiry = state.inquiries.get(placement.id)
+    return placement.state in UNANSWERED and (inquiry is None or state.steady - inquiry.sent_at >= ANSWER_TIME)

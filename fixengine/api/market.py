@@ -114,8 +114,8 @@ def _book(state: State, at: Listing) -> tuple[Book, int | None, bool]:
     if (entry := state.markets.books.get((at.venue, at.symbol))) is None:
         return Book(at.venue, at.symbol), None, False
     book, arrived_at = entry
-    fresh = state.markets.fresh_book(at, state.now) is not None and bool(book.bids or book.asks)
-    return book, max(state.now - arrived_at, 0) // MILLISECOND, fresh
+    fresh = state.markets.fresh_book(at, state.steady) is not None and bool(book.bids or book.asks)
+    return book, (state.steady - arrived_at) // MILLISECOND, fresh
 
 
 def _quote(state: State, instrument: str, at: Listing) -> schema.Quote:

@@ -107,7 +107,7 @@ def _levels(run: Run) -> list[Metric]:
     breaks = sum(known.resolved_at is None for known in state.breaks.values())
     # An adapter marks a lost feed with an empty book.
     ages = [
-        (key, (state.now - arrived_at) / SECOND if book.bids or book.asks else math.inf)
+        (key, (state.steady - arrived_at) / SECOND if book.bids or book.asks else math.inf)
         for key, (book, arrived_at) in state.markets.books.items()
     ]
     return [

@@ -21,7 +21,6 @@ from fixengine.core.events import AnyEvent, Execution
 from fixengine.core.memory.state import State
 from fixengine.core.orders import Order, Side, Status
 from fixengine.core.rules import Capabilities, symbol_key
-from fixengine.core.states import UNANSWERED
 from fixengine.schema import MAX_PAGE_SIZE, OPEN_STATUSES, ApiError, Page
 from fixengine.settings import nearest
 from fixengine.store import queries
@@ -204,7 +203,6 @@ class StoreReader(Reads):
     def sessions(self) -> list[schema.Session]:
         with self._snapshot() as store:
             state, records = self._state_from(store.what_is_open(self.trader)), store.desk_sessions()
-        state.unanswered = {id_: each for id_, each in state.placements.items() if each.state in UNANSWERED}
         sessions = figures.venue_sessions(state, self.trader)
         for session in sessions:
             session.text = _NOT_RUNNING
@@ -251,7 +249,7 @@ class StoreReader(Reads):
 
     def _state_from(self, stored: Recovered) -> State:
         """The core's own sums. The orders are recalled, so that it decides nothing about them as at start-up."""
-        core = Core(self._rules, replace(stored, orders=[]), time.time_ns() // 1_000)
+        core = Core(self._rules, replace(stored, orders=[]), time.time_ns() // 1_000, 0)
         core.recall(stored.orders)
         return core.state
 

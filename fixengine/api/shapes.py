@@ -11,8 +11,8 @@ from fixengine.api.story import tell
 from fixengine.core import events
 from fixengine.core.amounts import EXACT
 from fixengine.core.breaks import Break, BreakKind
+from fixengine.core.changes import Position
 from fixengine.core.commands import Scope
-from fixengine.core.memory.ledger import Position
 from fixengine.core.orders import Fill, FillKind, Order, Placement
 from fixengine.core.rules import assets_of
 from fixengine.core.times import to_datetime

@@ -78,6 +78,8 @@ def _execution(event: events.Execution) -> str:
             return f"A replace was asked for, as {event.cl_ord_id}"
         case ExecutionKind.REPLACED:
             return f"Replaced {event.orig_cl_ord_id} with {event.cl_ord_id}: {terms}"
+        case ExecutionKind.RESTATED:
+            return f"Restated, with {so_far}"
         case ExecutionKind.CANCELED:
             return f"Cancelled, with {so_far}"
         case ExecutionKind.EXPIRED:

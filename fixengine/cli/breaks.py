@@ -14,7 +14,7 @@ _CLOSING = """\
 Closing gives the placement up without the venue's word, and frees its risk.
 Look at the venue first: if the order is there, it can still trade."""
 # The order of such a break stays open, with its risk reserved, until its placement is closed.
-_ENDED_BY_CLOSING = ("unknown_outcome", "ambiguous_match", "unverifiable", "missing_order")
+_ENDED_BY_CLOSING = ("unknown_outcome", "ambiguous_match", "unverifiable", "missing_order", "cancel_unconfirmed")
 
 
 def breaks(

@@ -55,7 +55,9 @@ def _findings(config: "Config", path: Path, connect: bool) -> Iterator[tuple[str
     database = database_of(config)
     with working("Reading the store"):
         store = _verified(database)
+        orphans = _orphans(config, database) if store.ok else []
     yield "store", store
+    yield from (("configuration", Finding(False, text)) for text in orphans)
     if not connect:
         return
     with ExitStack() as held:
@@ -95,13 +97,35 @@ def _verified(database: "Database") -> "Finding":
     return Finding(True, f"{database.name} {'is sound' if isinstance(database, SqliteDatabase) else 'can be reached'}")
 
 
+def _orphans(config: "Config", database: "Database") -> list[str]:
+    from fixengine.core.orphans import find_orphans
+    from fixengine.core.rules import Capabilities
+    from fixengine.store.errors import StoreFault, StoreRefused
+    from fixengine.store.queries import snapshot
+
+    try:
+        reader = database.reader(or_older=True)
+    except StoreRefused:  # there is none yet
+        return []
+    try:
+        with snapshot(reader, database.name) as store:
+            stored = store.what_is_open(None, with_history=False)
+    except (StoreFault, StoreRefused) as error:
+        return [f"what is open could not be compared with it: {error}"]
+    finally:
+        reader.dispose()
+    advice = "Put the name back until its orders are closed, its positions flat and its kills lifted"
+    orphans = find_orphans(config.rules(dict.fromkeys(config.venues, Capabilities())), stored)
+    return [f"{orphan.text}. {advice}" for orphan in orphans]
+
+
 def _saved(database: "Database", venue: str) -> str:
     """What the adapter remembers, so that a check does not spend a rate limit that the engine has used up."""
     from fixengine.store.errors import StoreFault, StoreRefused, translated
     from fixengine.store.records import load_fact
 
     try:
-        with translated(database.name), database.reader().connect() as connection:
+        with translated(database.name), database.reader(or_older=True).connect() as connection:
             return load_fact(connection, f"saved:venue:{venue}", str, "")
     except (StoreFault, StoreRefused):
         return ""

@@ -170,6 +170,7 @@ class InstrumentConfig(Section):
     venues: dict[str, Annotated[ListingConfig, _shorthand_for("symbol")]] = Field(min_length=1)
     routing: Annotated[Routing, AnyCase] = Routing.PRIORITY
     slippage: Fraction = Decimal("0.005")
+    max_spread: PositiveAmount = Decimal("0.1")
 
 
 class DeskConfig(Section):
@@ -316,4 +317,5 @@ def _instrument(name: str, instrument: InstrumentConfig) -> Instrument:
         Listing(venue, listing.symbol, listing.tick, listing.step, listing.min_quantity)
         for venue, listing in instrument.venues.items()
     )
-    return Instrument(name, instrument.tick, instrument.step, listings, instrument.routing, instrument.slippage)
+    pricing = instrument.routing, instrument.slippage, instrument.max_spread
+    return Instrument(name, instrument.tick, instrument.step, listings, *pricing)

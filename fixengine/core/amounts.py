@@ -6,6 +6,7 @@ from functools import lru_cache
 
 MAX_DIGITS = 18
 ZERO = Decimal(0)
+FLOAT_ERROR = Decimal("1e-12")  # relative, in a venue's sum of thousands of floats
 
 # The default 28 digits would round: an amount has up to 36, and a fee is a product of three.
 EXACT = Context(prec=120)
@@ -60,6 +61,10 @@ def average(notional: Decimal, quantity: Decimal) -> Decimal:
 
 def round_down(amount: Decimal, step: Decimal) -> Decimal:
     return EXACT.subtract(amount, EXACT.remainder(amount, step))
+
+
+def round_to(amount: Decimal, step: Decimal) -> Decimal:
+    return round_down(EXACT.add(amount, EXACT.divide(step, 2)), step)
 
 
 def round_up(amount: Decimal, step: Decimal) -> Decimal:

@@ -21,13 +21,17 @@ class BreakKind(StrEnum):
     CANCEL_REFUSED = "cancel_refused"
     ANOMALY = "anomaly"
     STALE_BOOK = "stale_book"
+    STUCK_STOP = "stuck_stop"
+    CANCEL_UNCONFIRMED = "cancel_unconfirmed"
+    PAST_LIMIT = "past_limit"
+    ORPHAN = "orphan"
 
 
 class Break(Struct, omit_defaults=True):
     id: int
     at: int
     kind: BreakKind
-    subject: str  # a kind is raised once for each subject
+    subject: str  # a kind is raised once for each subject, for as long as its cause lasts
     text: str
     evidence: dict[str, str]
     venue: str = ""
@@ -37,6 +41,7 @@ class Break(Struct, omit_defaults=True):
     resolved_at: int | None = None
     resolved_by: str = ""
     resolution: str = ""
+    is_over: bool = False  # its cause has gone, so the same kind may be raised again for this subject
 
 
 def evidence(**records: Struct) -> dict[str, str]:

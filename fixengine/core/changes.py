@@ -1,13 +1,27 @@
 """What passes between the core and the store."""
 
+from decimal import Decimal
+
 from msgspec import Struct
 
+from fixengine.core.amounts import ZERO
 from fixengine.core.breaks import Break
 from fixengine.core.commands import Scope
 from fixengine.core.events import AnyEvent
 from fixengine.core.instructions import Instruction
-from fixengine.core.memory.ledger import Position
 from fixengine.core.orders import Fill, Order, Placement
+
+
+class Position(Struct, omit_defaults=True):
+    """The sum of one client's fills in one instrument. Its balances are its allotment plus these."""
+
+    client: str
+    instrument: str
+    bought: Decimal = ZERO
+    sold: Decimal = ZERO
+    paid: Decimal = ZERO
+    received: Decimal = ZERO
+    fees: Decimal = ZERO
 
 
 class Halt(Struct, frozen=True):
@@ -29,7 +43,9 @@ class Changes(Struct):
     placements: dict[int, Placement] = {}
     names: list[tuple[Order, str]] = []
     fills: list[tuple[Order, Placement, Fill]] = []
+    absorbed: dict[tuple[int, str], Placement] = {}  # by placement id and trade id
     positions: dict[tuple[str, str], Position] = {}
+    respelt: dict[str, str] = {}  # instruments whose letter case the configuration has changed, by the stored name
     breaks: dict[int, Break] = {}
     halts: list[Halt] | None = None  # all of them, if any changed
     last_seen: dict[str, int] | None = None  # likewise
@@ -37,7 +53,8 @@ class Changes(Struct):
 
     @property
     def needs_commit(self) -> bool:
-        return bool(self.events or self.orders or self.placements or self.last_seen is not None)
+        facts = self.last_seen is not None or self.halts is not None
+        return bool(self.events or self.orders or self.placements or self.breaks or self.respelt or facts)
 
 
 class Recovered(Struct):
@@ -49,6 +66,7 @@ class Recovered(Struct):
     breaks: list[Break] = []  # those open, and recent ones, which must not be raised again
     halts: list[Halt] = []
     last_seen: dict[str, int] = {}  # clients whose orders are cancelled on disconnect
+    instruments: list[str] = []  # of all orders, as they are spelt in the store
 
 
 class Wanted(Struct):

@@ -18,6 +18,7 @@ class PlaceOrder(Struct, frozen=True, gc=False):
     maybe_repeat: bool = False  # if the ClOrdID is known, answer with the order's status
     denial: Denial | None = None  # the gateway could not translate it; `terms` is its best reading
     labels: dict[str, str] | None = None
+    notes: dict[str, str] | None = None  # the gateway's own, returned in every report. Never a client's text
 
 
 class CancelOrder(Struct, frozen=True):
@@ -56,6 +57,7 @@ class CancelAll(Struct, frozen=True):
     side: Side | None = None
     denial: Denial | None = None
     labels: dict[str, str] | None = None
+    notes: dict[str, str] | None = None
 
 
 class RequestAllStatus(Struct, frozen=True):

@@ -30,3 +30,7 @@ class Reason(StrEnum):
 class Denial(Struct, frozen=True):
     reason: Reason
     text: str
+
+
+class Obstacle(Denial, frozen=True):
+    """A denial whose cause may pass by itself, such as a venue that is down."""

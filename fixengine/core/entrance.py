@@ -6,34 +6,39 @@ from typing import Any
 
 from fixengine.core import commands, market, reports
 from fixengine.core.amounts import EXACT
-from fixengine.core.at_venue import identifying, reconciling
+from fixengine.core.at_venue import cancelling, identifying, reconciling, surveying, tracking
+from fixengine.core.breaks import BreakKind
 from fixengine.core.changes import Changes, Recovered, Wanted
 from fixengine.core.events import AnyEvent
 from fixengine.core.memory.state import State
-from fixengine.core.orders import Order
-from fixengine.core.requests import controls, intake
+from fixengine.core.orders import Order, StopState
+from fixengine.core.orphans import find_orphans
+from fixengine.core.requests import controls, intake, presence
 from fixengine.core.requests.validation import check_id
 from fixengine.core.rules import Listing, Rules
+from fixengine.core.states import LIVE, PlacementState
 from fixengine.core.times import SECOND
-from fixengine.core.working import triggers
+from fixengine.core.working import endings, lifecycle, soundness, stop_plan, triggers
 
 Input = commands.Command | reports.Report | market.MarketData
 
+# A closed order with a long history stays in memory for a while, lest each late report load all of it again.
+_LONG_HISTORY = 32
+
 
 class Core:
-    """For each batch: `recall` what it `wants`, `handle` each input, then `take_changes` and commit them."""
+    """For each batch: `recall` what it `wants`, `handle` each input, then `take_changes` and commit them.
 
-    def __init__(self, rules: Rules, recovered: Recovered, now: int) -> None:
+    `now` is the wall clock. `elapsed` is a clock that nothing can step, with any origin.
+    """
+
+    def __init__(self, rules: Rules, recovered: Recovered, now: int, elapsed: int) -> None:
+        self._origin = now - elapsed
         self._recalled: list[Order] = []
         with localcontext(EXACT):
-            self.state = state = State(rules, recovered, now)
+            self.state = State(rules, recovered, now)
             self.recall(recovered.orders)
-            for order in recovered.orders:
-                if order.is_open:
-                    state.schedule_expiry(order)
-                if now - order.created_at < SECOND and (order.accepted or order.placements):
-                    state.ledger.accounts[order.client].recent_orders.append(order.created_at)
-            reconciling.resume(state)
+            _start(self.state, recovered)
 
     def wants(self, inputs: Iterable[Input]) -> Wanted:
         """How these inputs name orders that are not in memory."""
@@ -49,41 +54,39 @@ class Core:
                     self.state.remember(order)
                     self._recalled.append(order)
 
-    def handle(self, item: Input, now: int) -> Sequence[AnyEvent]:
+    def handle(self, item: Input, now: int, elapsed: int) -> Sequence[AnyEvent]:
         """Decide on one input. Returns the events that it caused, which are also among the changes."""
         state = self.state
         first = len(state.changes.events)
-        stepped_back = now < state.now - SECOND
-        state.now = now
+        state.now, state.steady = now, self._origin + elapsed
+        state.clock_steps.note(now, state.steady)
         with localcontext(EXACT):
-            if stepped_back:
-                reconciling.resume(state)
             _HANDLERS[type(item)](state, item)
+            _settle(state)
         return state.changes.events[first:]
 
     def take_changes(self) -> Changes:
         """End the batch. If its changes are not committed, this core must be thrown away."""
         state = self.state
+        cancelling.send(state)
         changes, state.changes = state.changes, Changes()
         changes.last_id = state.last_id
         for order in (*changes.orders.values(), *self._recalled):
             if order.id in state.orders and not order.is_tracked:
-                state.forget(order)
+                if _history_of(order) > _LONG_HISTORY:
+                    state.linger(order.id)
+                elif order.id not in state.lingering:
+                    state.forget(order)
+        for order_id in state.lingering.take_due(state.steady):
+            if not state.orders[order_id].is_tracked:
+                state.forget(state.orders[order_id])
         self._recalled = []
         return changes
 
     def _want(self, item: Input, wanted: Wanted) -> None:
         match item:
-            case reports.OrderReport() | reports.CancelRefused():
-                placement_id, venue_id = item.placement_id, item.venue_order_id
-                venue, in_memory = self.state.venues[item.venue], placement_id in self.state.placements
-                # Where orders are matched by their terms, the one in a late reply may have another owner by now.
-                if in_memory and venue.rules.capabilities.client_ids:
-                    return
-                if placement_id is not None and not in_memory:
-                    wanted.placement_ids.add(placement_id)
-                if venue_id is not None and venue_id not in venue.by_venue_order_id:
-                    wanted.venue_order_ids.add((item.venue, venue_id))
+            case reports.OrderReport():
+                self._want_for(item, wanted)
             case commands.PlaceOrder():
                 self._want_name(item.client, item.cl_ord_id, wanted)
             case commands.CancelOrder() | commands.ReplaceOrder():
@@ -95,10 +98,23 @@ class Core:
                 if item.order_id is not None and item.order_id not in self.state.orders:
                     wanted.order_ids.add(item.order_id)
             case reports.TradeAmended():
-                self._want(item.report, wanted)
+                self._want_for(item.report, wanted)
             case reports.Snapshot():
                 for report in item.orders:
-                    self._want(report, wanted)
+                    self._want_for(report, wanted)
+
+    def _want_for(self, report: reports.OrderReport, wanted: Wanted) -> None:
+        venue = self.state.venues[report.venue]
+        if report.placement_id in self.state.placements:
+            # Where orders are matched by their terms, the one in a late reply may have another owner by now.
+            if venue.takes_our_ids:
+                return
+        elif report.placement_id is not None:
+            wanted.placement_ids.add(report.placement_id)
+        if report.venue_order_id is not None:
+            known = identifying.by_venue_id(venue, report)
+            if known is None or not identifying.has_its_terms(known, report):
+                wanted.venue_order_ids.add((report.venue, report.venue_order_id))
 
     def _want_name(self, client: str, cl_ord_id: str, wanted: Wanted) -> None:
         known = self.state.names.get((client, cl_ord_id))
@@ -106,20 +122,90 @@ class Core:
             wanted.names.add((client, cl_ord_id))
 
 
+def _history_of(order: Order) -> int:
+    size = len(order.placements) + len(order.fills)
+    return size if size > _LONG_HISTORY else size + sum(len(each.absorbed or ()) for each in order.placements)
+
+
+def _start(state: State, recovered: Recovered) -> None:
+    """Carry on from where the store left off, under what may be another configuration."""
+    orphans = {orphan.name: orphan.text for orphan in find_orphans(state.rules, recovered)}
+    for kind, subject in list(state.breaks):
+        if kind is BreakKind.ORPHAN and subject not in orphans:
+            state.clear_break(kind, subject, "nothing is orphaned by that name any more")
+    for subject, text in orphans.items():
+        state.raise_break(BreakKind.ORPHAN, subject, text)
+    reconciling.resume(state)
+    triggers.resume(state)
+    presence.resume(state)
+    respelt = set(state.changes.respelt.values())
+    for order in recovered.orders:
+        if 0 <= state.now - order.created_at < SECOND and (order.accepted or order.placements):
+            state.ledger.accounts[order.client].recent_orders.append(order.created_at)
+        if order.stop is StopState.FIRED:
+            stop_plan.watch(state, order)
+        if order.instrument in respelt:
+            state.changes.orders[order.id] = order
+        lifecycle.wake(state, order)
+    _settle(state)
+
+
+def _settle(state: State) -> None:
+    """Move on every order that the input touched, and then every stop that it may have reached."""
+    lifecycle.advance_stirred(state)
+    while state.stirred_instruments:
+        names, state.stirred_instruments = state.stirred_instruments, {}
+        for name in names:
+            triggers.review(state, name)
+        lifecycle.advance_stirred(state)
+
+
 def _on_tick(state: State, _: commands.Tick) -> None:
-    controls.cancel_for_the_disconnected(state)
-    triggers.expire_orders(state)
-    triggers.prune_expiries(state)
-    triggers.fire_stops(state)
-    triggers.warn_of_blind_stops(state)
+    presence.on_tick(state)
+    lifecycle.on_tick(state)
+    triggers.on_tick(state)
+    cancelling.on_tick(state)
     reconciling.on_tick(state)
 
 
 def _on_market_data(state: State, data: market.MarketData) -> None:
-    state.markets.record(data, state.now)
-    if isinstance(data, market.Book):
-        triggers.expire_orders(state)  # a stop that is due to expire must not fire
-        triggers.fire_stops(state)
+    state.markets.record(data, state.steady)
+
+
+def _on_book_or_listing(state: State, data: market.Book | Listing) -> None:
+    if (instrument := state.markets.instruments.get((data.venue, data.symbol))) is None:
+        _on_market_data(state, data)
+        return
+    [listing] = soundness.listings_of(instrument, data.venue)
+    is_awaited = state.at_the_gate.get(instrument.name) and soundness.flaw(state, listing)
+    _on_market_data(state, data)
+    if is_awaited and not soundness.flaw(state, listing):
+        lifecycle.wake_at_the_gate(state, instrument.name)
+    if instrument.name in state.stops.ladders:
+        state.stirred_instruments[instrument.name] = None
+
+
+def _on_amendment(state: State, amendment: reports.TradeAmended) -> None:
+    if (placement := identifying.find(state, amendment.report)) is None:
+        identifying.not_ours(state, amendment.report)
+        return
+    order, was = state.orders[placement.order_id], placement.state
+    was_open = order.is_open
+    tracking.on_amendment(state, placement, amendment)
+    if order.is_open and (not was_open or (was is PlacementState.FILLED and placement.state in LIVE)):
+        endings.on_reopened(state, order)
+
+
+def _and_review_stops(handler: Callable[[State, Any], None]) -> Callable[[State, Any], None]:
+    """For an input that changes whether a venue can take orders."""
+
+    def handle(state: State, item: Any) -> None:
+        handler(state, item)
+        triggers.stir_all(state)
+        for instrument in list(state.at_the_gate):
+            lifecycle.wake_at_the_gate(state, instrument)
+
+    return handle
 
 
 _HANDLERS: dict[type, Callable[[State, Any], None]] = {
@@ -131,26 +217,26 @@ _HANDLERS: dict[type, Callable[[State, Any], None]] = {
     commands.RequestAllStatus: intake.request_all_status,
     commands.TakeDown: controls.take_down,
     commands.Refresh: controls.refresh,
-    commands.ClientConnected: controls.on_connected,
-    commands.ClientDisconnected: controls.on_disconnected,
-    commands.Kill: controls.kill,
-    commands.Resume: controls.resume,
+    commands.ClientConnected: presence.on_connected,
+    commands.ClientDisconnected: presence.on_disconnected,
+    commands.Kill: _and_review_stops(controls.kill),
+    commands.Resume: _and_review_stops(controls.resume),
     commands.ResolveBreak: controls.resolve_break,
     commands.Tick: _on_tick,
-    reports.VenueUp: reconciling.on_venue_up,
-    reports.VenueDown: reconciling.on_venue_down,
-    reports.VenueRestricted: reconciling.on_venue_restricted,
+    reports.VenueUp: _and_review_stops(reconciling.on_venue_up),
+    reports.VenueDown: _and_review_stops(reconciling.on_venue_down),
+    reports.VenueRestricted: _and_review_stops(reconciling.on_venue_restricted),
     reports.VenueDoubted: reconciling.on_venue_doubted,
     reports.OrderReport: identifying.on_report,
-    reports.TradeAmended: identifying.on_amendment,
+    reports.TradeAmended: _on_amendment,
     reports.CancelRefused: identifying.on_cancel_refused,
     reports.NoSuchOrder: identifying.on_no_such_order,
     reports.NotSent: identifying.on_not_sent,
-    reports.Snapshot: identifying.on_snapshot,
-    market.Book: _on_market_data,
+    reports.Snapshot: surveying.on_snapshot,
+    market.Book: _on_book_or_listing,
     market.Ticker: _on_market_data,
     market.PublicTrade: _on_market_data,
     market.Candle: _on_market_data,
     market.AccountBalance: _on_market_data,
-    Listing: _on_market_data,
+    Listing: _on_book_or_listing,
 }

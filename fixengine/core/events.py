@@ -34,6 +34,7 @@ class ExecutionKind(StrEnum):
     REJECTED = "rejected"
     EXPIRED = "expired"
     STATUS = "status"
+    RESTATED = "restated"  # the engine has changed the quantity, since a part of the order will not trade
 
 
 class Execution(Event, frozen=True, tag="execution"):
@@ -57,6 +58,7 @@ class Execution(Event, frozen=True, tag="execution"):
     text: str = ""
     request_id: str | None = None
     position_in_request: tuple[int, int] | None = None  # which, from 1, of how many answer a `RequestAllStatus`
+    notes: dict[str, str] | None = None
 
 
 class CancelRejected(Event, frozen=True, tag="cancel_rejected"):
@@ -67,6 +69,7 @@ class CancelRejected(Event, frozen=True, tag="cancel_rejected"):
     reason: Reason
     text: str
     account: str | None = None
+    standing: Execution | None = None  # if the request had been reported as pending: the order now, for drop copies
 
 
 class CancelAllAnswered(Event, frozen=True, tag="cancel_all_answered"):
@@ -77,6 +80,7 @@ class CancelAllAnswered(Event, frozen=True, tag="cancel_all_answered"):
     reason: Reason | None = None
     text: str = ""
     labels: dict[str, str] | None = None
+    notes: dict[str, str] | None = None
 
 
 class Leg(Struct, frozen=True, gc=False):

@@ -9,7 +9,7 @@ from enum import StrEnum
 from msgspec import Struct
 
 from fixengine.core.amounts import EXACT, ZERO, average
-from fixengine.core.states import LIVE, PlacementState
+from fixengine.core.states import LIVE, WORKING, CancelState, PlacementState
 
 
 class Side(StrEnum):
@@ -19,6 +19,13 @@ class Side(StrEnum):
     @property
     def opposite(self) -> "Side":
         return Side.SELL if self is Side.BUY else Side.BUY
+
+    def is_worse(self, price: Decimal, than: Decimal) -> bool:
+        """For an order on this side: higher for a purchase, lower for a sale."""
+        return price > than if self is Side.BUY else price < than
+
+    def worsened(self, price: Decimal, fraction: Decimal) -> Decimal:
+        return price * (1 + fraction if self is Side.BUY else 1 - fraction)
 
 
 class OrderType(StrEnum):
@@ -51,7 +58,7 @@ class Status(StrEnum):
 
 class StopState(StrEnum):
     ARMED = "armed"
-    FIRED = "fired"  # and not yet placed: the limit of a pair must be confirmed cancelled first
+    FIRED = "fired"  # until the order closes, or a stop-limit's limit rests at a venue
 
 
 class FillKind(StrEnum):
@@ -117,7 +124,13 @@ class Placement(Struct, omit_defaults=True, gc=False):
     claimed: Decimal = ZERO  # the highest total that the venue gave with no price to book it at
     unmatched: Decimal = ZERO  # inferred, and not yet matched to a trade
     # Trades and amendments that have no fill of their own, and how much of an inferred fill each stands for.
-    absorbed: dict[str, Decimal] | None = None
+    absorbed: dict[str, Decimal] | None = None  # it has a table of its own
+    cancel: CancelState = CancelState.NONE
+    adopted: bool = False  # its reply was lost, so the venue's order was recognised by its terms
+
+    @property
+    def unfilled(self) -> Decimal:
+        return EXACT.subtract(self.quantity, self.filled) if self.filled < self.quantity else ZERO
 
     @property
     def goes_by_ids(self) -> bool:
@@ -128,6 +141,11 @@ class Placement(Struct, omit_defaults=True, gc=False):
     def is_tracked(self) -> bool:
         """Whether the venue may still have something to say that we must go and ask for."""
         return self.state in LIVE or self.in_doubt or self.watch_until is not None
+
+    @property
+    def is_current(self) -> bool:
+        """Whether it can bear on its order's next step. The rest are history."""
+        return not self.retired or self.is_tracked or self.state is PlacementState.ABSENT
 
 
 class Request(Struct, frozen=True, gc=False):
@@ -143,6 +161,7 @@ class Replacement(Struct, omit_defaults=True, gc=False):
     terms: Terms
     risk_price: Decimal
     placed: bool = False
+    lowers_risk: bool = False  # so no limit stands in its way
 
 
 class Ending(Struct, frozen=True, gc=False):
@@ -163,7 +182,7 @@ class Order(Struct, omit_defaults=True, gc=False):
     updated_at: int
     risk_price: Decimal = ZERO  # what a unit counts for against limits and balances
     account: str | None = None
-    labels: dict[str, str] | None = None  # a gateway's own notes, echoed in every report
+    labels: dict[str, str] | None = None  # the client's own, echoed in every report
     accepted: bool = False
     filled: Decimal = ZERO
     notional: Decimal = ZERO
@@ -175,10 +194,14 @@ class Order(Struct, omit_defaults=True, gc=False):
     end: Status | None = None  # canceled, rejected or expired
     text: str = ""
     refused_by: tuple[str, ...] = ()
+    notes: dict[str, str] | None = None  # a gateway's own, which no client can set
+    declined: Decimal = ZERO  # by how much the engine has restated the quantity down
+    resized_at: int | None = None  # more was working than may trade, so it is being cancelled and placed afresh
     # These three have tables of their own.
     names: dict[str, int] = {}  # every ClOrdID that it has had, and since when
     placements: list[Placement] = []
     fills: list[Fill] = []
+    current: list[Placement] = []  # those of `placements` that are current, so that no decision walks the history
 
     @property
     def status(self) -> Status:
@@ -210,7 +233,45 @@ class Order(Struct, omit_defaults=True, gc=False):
     @property
     def is_tracked(self) -> bool:
         """Whether it must stay in memory, and be loaded at start-up."""
-        return self.is_open or any(placement.is_tracked for placement in self.placements)
+        return self.is_open or any(placement.is_tracked for placement in self.current)
+
+    @property
+    def is_stopping(self) -> bool:
+        return self.cancel is not None or self.ending is not None
+
+    @property
+    def is_held(self) -> bool:
+        """Whether it is a stop that waits in the engine, with nothing at any venue."""
+        return self.stop is StopState.ARMED and self.terms.type is not OrderType.OCO
+
+    @property
+    def wanted_terms(self) -> Terms:
+        return self.terms if self.replace is None else self.replace.terms
+
+    @property
+    def live(self) -> list[Placement]:
+        return [placement for placement in self.current if placement.state in LIVE]
+
+    @property
+    def working(self) -> Decimal:
+        """How much is at the venues on its behalf."""
+        return sum((placement.unfilled for placement in self.current if placement.state in WORKING), ZERO)
+
+    @property
+    def lost(self) -> Placement | None:
+        """A placement that was given up may yet turn out to have traded, so its quantity is never placed again."""
+        return next((placement for placement in self.current if placement.state is PlacementState.ABSENT), None)
+
+    def wants_gone(self, placement: Placement) -> bool:
+        if placement.state not in LIVE:
+            return False
+        if placement.retired or placement.state is PlacementState.STRAY:
+            return True
+        if self.is_stopping or self.awaits_first_half or not self.is_open:
+            return True
+        if placement.immediate:
+            return placement.state is not PlacementState.QUEUED
+        return self.stop is StopState.FIRED and self.terms.type is OrderType.OCO
 
     @property
     def leaves(self) -> Decimal:

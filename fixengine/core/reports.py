@@ -1,7 +1,7 @@
 """What venues say about orders, as adapters translate it. Any of it may be late, repeated or missing.
 
-A report names its order by `placement_id`, by `venue_order_id`, or by both. Amounts are never negative,
-and one that the venue did not give is None, never a guess.
+A report names its order by `placement_id`, or else by `venue_order_id` with the symbol and side. Amounts are never
+negative, but for a rebate, and one that the venue did not give is None, never a guess.
 """
 
 from decimal import Decimal
@@ -37,6 +37,7 @@ class VenueDoubted(Struct, frozen=True):
 
     venue: str
     text: str
+    symbol: str | None = None  # if only this one's orders are in doubt
 
 
 class Trade(Struct, frozen=True, gc=False):
@@ -57,7 +58,7 @@ class OrderReport(Struct, frozen=True, gc=False):
     fees: Decimal | None = None
     trade: Trade | None = None
     cancel_pending: bool = False
-    is_answer: bool = False  # to a query
+    is_answer: bool = False  # to a query. An answer that says `REJECTED` counts only as a `NoSuchOrder`
     text: str = ""
     anomaly: str = ""  # something that the adapter cannot translate; it becomes a break
     # The order as the venue sees it: needed from a venue without client ids, and evidence from any.
@@ -88,6 +89,7 @@ class Refusal(StrEnum):
     FINAL = "final"  # the order is open, and the venue will not cancel it
     UNSURE = "unsure"  # too late, or no such order: the core asks before it tells the client
     NOT_YET = "not_yet"  # already being cancelled, or not yet accepted
+    THROTTLED = "throttled"  # too many requests: the venue did not consider it
 
 
 class CancelRefused(Struct, frozen=True):

@@ -50,6 +50,7 @@ class Instrument(Struct, frozen=True):
     listings: tuple[Listing, ...]  # in order of preference
     routing: Routing = Routing.PRIORITY
     slippage: Decimal = Decimal("0.005")
+    max_spread: Decimal = Decimal("0.1")  # of the mid price, for a book to be sound
 
 
 class Limits(Struct, frozen=True):
@@ -88,6 +89,11 @@ _SEPARATORS = str.maketrans("", "", "/_-: ")
 def symbol_key(symbol: str) -> str:
     """BTC/USD, BTCUSD, btc_usd and BTC-USD all name one instrument."""
     return symbol.translate(_SEPARATORS).upper()
+
+
+def spellings(rules: Rules) -> dict[str, str]:
+    """The configured name of each instrument, by its name in capitals: it is the same one in any letter case."""
+    return {name.upper(): name for name in rules.instruments}
 
 
 def assets_of(instrument: str) -> tuple[str, str]:

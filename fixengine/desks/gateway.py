@@ -24,22 +24,31 @@ class FixGateway:
             if client.fix is not None
         ]
         self._by_ids = {(desk.config.comp_id, config.fix.comp_id): desk for desk in self.desks}
+        # Those that are connected or have a record to commit. An absent desk costs a turn nothing.
+        self._present = dict.fromkeys(self.desks)
 
     def admit(self, tunnel: Tunnel, logon: Frame) -> None:
         sender, target = logon.fields.get(tags.SENDER_COMP_ID, ""), logon.fields.get(tags.TARGET_COMP_ID, "")
         desk = self._by_ids.get((sender, target))
         if desk is None:
             raise LogonRefused(f"no desk has SenderCompID {sender[:24]!r} and TargetCompID {target[:24]!r}")
+        self._present[desk] = None
         desk.admit(tunnel, logon)
 
+    def tick(self) -> None:
+        for desk in self._present:
+            desk.tick()
+
     def prepare(self, batch: Batch) -> None:
-        for desk in self.desks:
+        for desk in list(self._present):
             desk.outbox.prepare(batch, desk)
+            if desk.tunnel is None:
+                del self._present[desk]
 
     def deliver(self, batch: Batch, market_data: Sequence[MarketData]) -> None:
         reports = [event for event in batch.changes.events if isinstance(event, ClientReport)]
         by_client = defaultdict(list)
         for report in reports:
             by_client[report.client].append(report)
-        for desk in self.desks:
+        for desk in self._present:
             desk.deliver(reports if desk.is_drop_copy else by_client.get(desk.client, ()), batch.changes.last_id)

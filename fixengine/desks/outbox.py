@@ -7,7 +7,7 @@ echoed a TestRequest that was sent after it. Nothing here touches a socket or re
 from collections.abc import Sequence
 from typing import Protocol
 
-from fixengine.core.events import ClientReport, Execution
+from fixengine.core.events import CancelRejected, ClientReport, Execution
 from fixengine.core.times import SECOND
 from fixengine.store.batch import Batch, Sends, SessionRecord
 from fixengine.store.writer import Store
@@ -35,6 +35,11 @@ class Wire(Protocol):
         """Uses exactly one sequence number."""
 
     def send_test_request(self, test_id: str) -> None: ...
+
+
+def copy_of(report: ClientReport) -> Execution | None:
+    """A drop copy gets only execution reports, so it hears of a refused cancel or replace as the order's status."""
+    return report if isinstance(report, Execution) else report.standing if isinstance(report, CancelRejected) else None
 
 
 class Outbox:
@@ -167,9 +172,8 @@ class Outbox:
             sends = Sends(number, [])
         is_new = not sends.report_ids
         for report in reports:
-            # A drop copy gets other clients' execution reports, but not the answers to their other requests.
-            if report.client == self._client or isinstance(report, Execution):
-                wire.send_report(report, maybe_repeat=report.id <= self._maybe_sent)
+            if (owed := report if report.client == self._client else copy_of(report)) is not None:
+                wire.send_report(owed, maybe_repeat=report.id <= self._maybe_sent)
                 sends.report_ids.append(report.id)
         if is_new and sends.report_ids:
             self._sends.append(sends)

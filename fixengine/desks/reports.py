@@ -4,7 +4,7 @@ from fixengine.core.amounts import plain
 from fixengine.core.denials import Reason
 from fixengine.core.events import CancelAllAnswered, CancelRejected, ClientReport, Execution, ExecutionKind
 from fixengine.core.orders import Fill, OrderType, Status, TimeInForce
-from fixengine.desks.requests import ALL_ORDERS, ORDER_TYPES, REQUEST_TYPE_LABEL, SIDE_LABEL, SIDES, TIMES_IN_FORCE
+from fixengine.desks.requests import ALL_ORDERS, ORDER_TYPES, REQUEST_TYPE_NOTE, SIDE_NOTE, SIDES, TIMES_IN_FORCE
 from fixengine.fix import tags
 from fixengine.fix.tags import MsgType
 from fixengine.fix.values import Fields, format_timestamp
@@ -35,6 +35,7 @@ _EXEC_TYPE_44 = {
     ExecutionKind.PENDING_CANCEL: "6",
     ExecutionKind.REJECTED: "8",
     ExecutionKind.EXPIRED: "C",
+    ExecutionKind.RESTATED: "D",
     ExecutionKind.PENDING_REPLACE: "E",
     ExecutionKind.FILL: "F",
     ExecutionKind.CORRECTION: "G",
@@ -62,6 +63,7 @@ _ORD_REJ_REASON_44 = _ORD_REJ_REASON_42 | {
 _CXL_REJ_REASON_42 = {Reason.TOO_LATE: "0", Reason.UNKNOWN_ORDER: "1", Reason.ALREADY_PENDING: "3"}
 _CXL_REJ_REASON_44 = _CXL_REJ_REASON_42 | {Reason.DUPLICATE: "6"}
 _ABSOLUTE_COMMISSION = "3"
+_PARTIAL_DECLINE = "5"  # ExecRestatementReason(378)
 
 
 def message(report: ClientReport, *, is_44: bool) -> Fields:
@@ -104,7 +106,7 @@ def _execution_report(report: Execution, is_44: bool) -> Fields:
     }
     if report.status is not Status.REJECTED:  # a refused order's terms may be only our best reading of them
         _add_terms(fields, report)
-    if report.labels is not None and (side := report.labels.get(SIDE_LABEL)) is not None:
+    if report.notes is not None and (side := report.notes.get(SIDE_NOTE)) is not None:
         fields[tags.SIDE] = side if side in (_SIDES_44 if is_44 else _SIDES_42) else _UNDISCLOSED_SIDE
     if report.account:
         fields[tags.ACCOUNT] = report.account
@@ -114,6 +116,8 @@ def _execution_report(report: Execution, is_44: bool) -> Fields:
         fields[tags.ORD_REJ_REASON] = (_ORD_REJ_REASON_44 if is_44 else _ORD_REJ_REASON_42).get(report.reason, "0")
     if report.text:
         fields[tags.TEXT] = report.text
+    if report.kind is ExecutionKind.RESTATED:
+        fields[tags.EXEC_RESTATEMENT_REASON] = _PARTIAL_DECLINE
     if report.fill is not None:
         _add_fill(fields, report.fill, report.venue)
     if not is_44:
@@ -187,7 +191,7 @@ def _order_cancel_reject(report: CancelRejected, is_44: bool) -> Fields:
 
 
 def _order_mass_cancel_report(report: CancelAllAnswered) -> Fields:
-    asked = (report.labels or {}).get(REQUEST_TYPE_LABEL, "")
+    asked = (report.notes or {}).get(REQUEST_TYPE_NOTE, "")
     request_type = asked if asked in set("1234567") else ALL_ORDERS
     fields = {
         tags.MSG_TYPE: MsgType.ORDER_MASS_CANCEL_REPORT,

@@ -21,9 +21,9 @@ from fixengine.fix import tags
 from fixengine.fix.tags import MsgType
 from fixengine.fix.values import Fields, parse_date, parse_timestamp, whole_number
 
-# Labels by which a report echoes a value that the core has no word for.
-SIDE_LABEL = "fix_side"
-REQUEST_TYPE_LABEL = "fix_request_type"
+# Notes by which a report echoes a value that the core has no word for.
+SIDE_NOTE = "fix_side"
+REQUEST_TYPE_NOTE = "fix_request_type"
 
 SIDES = {"1": Side.BUY, "2": Side.SELL}
 ORDER_TYPES = {"1": OrderType.MARKET, "2": OrderType.LIMIT, "3": OrderType.STOP, "4": OrderType.STOP_LIMIT}
@@ -88,7 +88,7 @@ class Translator:
             sent_at,
             _maybe_repeat(fields),
             order.denial,
-            None if side in SIDES else {SIDE_LABEL: side[:2]},
+            notes=None if side in SIDES else {SIDE_NOTE: side[:2]},
         )
 
     def _order_cancel_request(self, fields: Fields) -> CancelOrder:
@@ -114,8 +114,8 @@ class Translator:
     def _order_mass_cancel_request(self, fields: Fields) -> CancelAll:
         request = _Reading(fields)
         symbol, side = request.scope(tags.MASS_CANCEL_REQUEST_TYPE, "MassCancelRequestType")
-        labels = {REQUEST_TYPE_LABEL: fields.get(tags.MASS_CANCEL_REQUEST_TYPE, "")[:2]}
-        return CancelAll(self._client, fields.get(tags.CL_ORD_ID, ""), symbol, side, request.denial, labels)
+        notes = {REQUEST_TYPE_NOTE: fields.get(tags.MASS_CANCEL_REQUEST_TYPE, "")[:2]}
+        return CancelAll(self._client, fields.get(tags.CL_ORD_ID, ""), symbol, side, request.denial, notes=notes)
 
     def _order_mass_status_request(self, fields: Fields) -> RequestAllStatus:
         request = _Reading(fields)

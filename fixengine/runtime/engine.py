@@ -9,12 +9,12 @@ from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from typing import Protocol
 
-from fixengine.core.at_venue.placing import SEND_DEADLINE
 from fixengine.core.entrance import Core, Input
 from fixengine.core.events import AnyEvent
 from fixengine.core.instructions import Instruction
 from fixengine.core.market import Book, MarketData, PublicTrade, Ticker
 from fixengine.core.rules import Rules
+from fixengine.core.times import SEND_DEADLINE
 from fixengine.store.batch import Batch
 from fixengine.store.writer import Store
 
@@ -57,31 +57,32 @@ class Engine:
         self.clock = clock
         self.wake = wake
         self.gateways: list[Gateway] = []
-        self.core = Core(rules, store.recover(clock.now()), clock.now())
+        self.core = Core(rules, store.recover(clock.now()), clock.now(), clock.monotonic())
         self.commit_time = 0  # of the batch being delivered; 0 if it needed no commit
         self._venues = venues
         self._waiting: list[Input] = []
         self._answers: dict[int, Answer] = {}  # by position in `_waiting`
-        self._latest: dict[object, MarketData] = {}
+        self._latest: dict[object, MarketData] = {}  # since the last of `_waiting`
+        self._market_data: list[MarketData] = []  # what is among `_waiting`
         self._trades: deque[PublicTrade] = deque(maxlen=MAX_TRADES_PER_TURN)
         self._saved: dict[str, str] = {}
 
     def submit(self, item: Input, answer: Answer | None = None) -> None:
         """`answer` gets the events that this input caused, once they are committed."""
+        self._queue_market_data()
         if answer is not None:
             self._answers[len(self._waiting)] = answer
         self._waiting.append(item)
         self.wake()
 
     def publish(self, data: MarketData) -> None:
-        """Only the latest of each book is kept, so a flood of them costs a turn no more than one does."""
+        """Inputs keep their order. But of a run of market data only the latest of each book is kept."""
         if isinstance(data, PublicTrade):
             self._trades.append(data)
-        elif isinstance(data, Book | Ticker):
-            self._latest[type(data), data.venue, data.symbol] = data
         else:
-            self._latest.pop(data, None)  # a value that comes back must follow those in between
-            self._latest[data] = data
+            key = (type(data), data.venue, data.symbol) if isinstance(data, Book | Ticker) else data
+            self._latest.pop(key, None)  # it must follow those that came in between
+            self._latest[key] = data
         self.wake()
 
     def save(self, name: str, text: str) -> None:
@@ -90,19 +91,18 @@ class Engine:
         self.wake()
 
     def turn(self) -> None:
-        inputs, answers, saved = self._waiting, self._answers, self._saved
-        market_data = [*self._latest.values(), *self._trades]
-        self._waiting, self._answers, self._saved, self._latest = [], {}, {}, {}
+        self._queue_market_data()
+        inputs, answers, saved = [*self._waiting, *self._trades], self._answers, self._saved
+        market_data = [*self._market_data, *self._trades]
+        self._waiting, self._answers, self._saved, self._market_data = [], {}, {}, []
         self._trades.clear()
 
         # The deadline runs from the decision, so a slow commit counts against it.
-        now, deadline = self.clock.now(), self.clock.monotonic() + SEND_DEADLINE
-        core = self.core
+        now, elapsed = self.clock.now(), self.clock.monotonic()
+        core, deadline = self.core, elapsed + SEND_DEADLINE
         if wanted := core.wants(inputs):
             core.recall(self.store.recall(wanted))
-        for data in market_data:
-            core.handle(data, now)
-        outcomes = [core.handle(item, now) for item in inputs]
+        outcomes = [core.handle(item, now, elapsed) for item in inputs]
         batch = Batch(core.take_changes(), saved=saved)
         for gateway in self.gateways:
             gateway.prepare(batch)
@@ -119,3 +119,9 @@ class Engine:
             gateway.deliver(batch, market_data)
         for position, answer in answers.items():
             answer(outcomes[position])
+
+    def _queue_market_data(self) -> None:
+        if self._latest:
+            self._waiting += self._latest.values()
+            self._market_data += self._latest.values()
+            self._latest = {}

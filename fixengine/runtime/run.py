@@ -137,8 +137,7 @@ class Run:
     async def _tick(self) -> None:
         while True:
             await asyncio.sleep(TICK_SECONDS)
-            for desk in self.fix.desks:
-                desk.tick()
+            self.fix.tick()
             self.engine.submit(Tick())
 
     def _start(self, work: Coroutine[None, None, None]) -> asyncio.Task[None]:

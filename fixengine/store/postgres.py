@@ -113,14 +113,14 @@ class PostgresDatabase:
             connection.commit()
             return connection
 
-    def reader(self) -> Engine:
+    def reader(self, *, or_older: bool = False) -> Engine:
         """Connections that cannot write, and see one moment of the store in each transaction."""
         options = {"isolation_level": "REPEATABLE READ", "postgresql_readonly": True}
         with translated(self.name):
             engine = self._engine(pool_pre_ping=True, execution_options=options)
         try:
             with translated(self.name), engine.connect() as connection:
-                revisions.require_current(connection, self.name)
+                revisions.require_current(connection, self.name, or_older=or_older)
         except BaseException:
             engine.dispose()
             raise

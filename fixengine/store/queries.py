@@ -13,9 +13,8 @@ from msgspec.json import decode
 from sqlalchemy import ColumnElement, Connection, Engine, Select, exists, func, or_, select, true
 
 from fixengine.core.breaks import Break
-from fixengine.core.changes import Halt, Recovered
+from fixengine.core.changes import Halt, Position, Recovered
 from fixengine.core.events import AnyEvent, Execution
-from fixengine.core.memory.ledger import Position
 from fixengine.core.orders import Fill, Order, Status
 from fixengine.store import records
 from fixengine.store.batch import SessionRecord
@@ -107,11 +106,12 @@ class Queries:
         statement = statement.where(*_equal(column("client"), client), *_equal(column("instrument"), instrument))
         return list(self._connection.scalars(window.over(statement, key)))
 
-    def what_is_open(self, client: str | None) -> Recovered:
+    def what_is_open(self, client: str | None, *, with_history: bool = True) -> Recovered:
         """The kills, the positions, and the orders that are open or may still have something at a venue."""
+        load = records.load_orders if with_history else records.load_placed_orders
         tracked = select(orders.c.id).where(orders.c.tracked == true(), *_equal(_unindexed(orders.c.client), client))
         return Recovered(
-            orders=self.orders(self._connection.scalars(tracked.order_by(orders.c.id)).all()),
+            orders=load(self._connection, self._connection.scalars(tracked.order_by(orders.c.id)).all()),
             positions=self.positions(client),
             halts=records.load_fact(self._connection, "halts", list[Halt], []),
         )

@@ -22,11 +22,11 @@ def refuse_newer(connection: Connection, name: str) -> str | None:
     return revision
 
 
-def require_current(connection: Connection, name: str) -> None:
+def require_current(connection: Connection, name: str, *, or_older: bool = False) -> None:
     revision = refuse_newer(connection, name)
     if revision is None:
         raise StoreRefused(f"there is no store at {name} yet: `fixengine run` creates it")
-    if revision != REVISION:
+    if revision != REVISION and not or_older:
         raise StoreRefused(f"the store {name} has the older format {revision}: `fixengine run` migrates it")
 
 

@@ -80,8 +80,7 @@ class SqliteDatabase:
         engine = self._engine("ro")
         with translated(self.name), engine.connect() as connection:
             self._revision(connection)
-            if not or_older:
-                revisions.require_current(connection, self.name)
+            revisions.require_current(connection, self.name, or_older=or_older)
         return engine
 
     def verify(self) -> None:

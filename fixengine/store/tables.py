@@ -5,7 +5,7 @@ Amounts are JSON strings, so they come back exactly as they went in. Times are m
 
 from sqlalchemy import BigInteger, Boolean, Column, Index, Integer, MetaData, Table, Text, text
 
-REVISION = "0001"  # the migration that these tables match
+REVISION = "0002"  # the migration that these tables match
 
 metadata = MetaData()
 
@@ -62,6 +62,16 @@ placements = Table(
         sqlite_where=text("venue_order_id IS NOT NULL"),
         postgresql_where=text("venue_order_id IS NOT NULL"),
     ),
+)
+
+# A placement's trades that have no fill of their own. The venue's id is a JSON string, since it may hold a NUL.
+absorbed_trades = Table(
+    "absorbed_trades",
+    metadata,
+    Column("placement_id", Id, primary_key=True, autoincrement=False),
+    Column("trade", Text, primary_key=True),
+    _data(),
+    sqlite_with_rowid=False,
 )
 
 # Only ever added to, in the order of `id`.

@@ -5,7 +5,7 @@ from contextlib import AbstractContextManager, contextmanager, suppress
 from typing import Any, get_args
 
 from msgspec.json import decode
-from sqlalchemy import BindParameter, Connection, Table, bindparam, delete, func, or_, select, true
+from sqlalchemy import BindParameter, Connection, Table, bindparam, delete, func, or_, select, true, update
 from sqlalchemy.dialects import sqlite
 from sqlalchemy.exc import SQLAlchemyError
 
@@ -19,6 +19,7 @@ from fixengine.store.errors import translated
 from fixengine.store.high_water import HighWater
 from fixengine.store.records import MAX_ID, chunks, load_fact, to_json
 from fixengine.store.tables import (
+    absorbed_trades,
     breaks,
     facts,
     fills,
@@ -34,6 +35,7 @@ from fixengine.store.tables import (
 
 BREAK_MEMORY = 30 * 24 * HOUR  # a resolved break is not raised again for this long
 SENDS_READ_AT_EACH_END = 500
+ORDERS_WITH_ONE_VENUE_ID = 20  # the latest, at a venue that uses its ids again
 
 _KEYS: BindParameter[Any] = bindparam("keys", expanding=True)
 NAME_COLUMNS = select(*order_names.c["client", "cl_ord_id", "since", "order_id"])
@@ -82,6 +84,10 @@ class Store:
         with self._committing() as connection:
             if batch.resets:
                 connection.execute(delete(fix_sends).where(fix_sends.c.client.in_(batch.resets)))
+            for stored, name in batch.changes.respelt.items():
+                connection.execute(delete(positions).where(positions.c.instrument == stored))
+                for table in (orders, fills):
+                    connection.execute(update(table).where(table.c.instrument == stored).values(instrument=name))
             for table, rows in _rows(batch):
                 if rows:
                     self._write(connection, self._writes[table], rows)
@@ -100,6 +106,7 @@ class Store:
                 positions=[records.decode_position(data) for data in connection.scalars(select(positions.c.data))],
                 halts=load_fact(connection, "halts", list[Halt], []),
                 last_seen=load_fact(connection, "last_seen", dict[str, int], {}),
+                instruments=records.load_instruments(connection),
             )
 
     def recall(self, wanted: Wanted) -> list[Order]:
@@ -108,7 +115,8 @@ class Store:
             if wanted.names:
                 ids |= _latest(self._orders_named(connection, [name for _, name in wanted.names]), wanted.names)
             for keys in chunks([id_ for _, id_ in wanted.venue_order_ids]):
-                ids |= _latest(connection.execute(_BY_VENUE_ID, {"keys": keys}), wanted.venue_order_ids)
+                rows = connection.execute(_BY_VENUE_ID, {"keys": keys})
+                ids |= _latest(rows, wanted.venue_order_ids, ORDERS_WITH_ONE_VENUE_ID)
             for placement_ids in chunks([id_ for id_ in wanted.placement_ids if 0 <= id_ <= MAX_ID]):
                 ids.update(connection.scalars(_BY_PLACEMENT, {"keys": placement_ids}))
             return records.load_orders(connection, sorted(ids))
@@ -175,10 +183,12 @@ class Store:
         return cursor.fetchall()
 
 
-def _latest(rows: Iterable[Sequence[Any]], wanted: set[tuple[str, str]]) -> set[int]:
+def _latest(rows: Iterable[Sequence[Any]], wanted: set[tuple[str, str]], count: int = 1) -> set[int]:
     """Of the orders that have had each wanted key, the last. A row is the key, what says which is later, and an id."""
-    by_key = {(row[0], row[1]): row[-1] for row in sorted(rows, key=tuple)}
-    return {order_id for key, order_id in by_key.items() if key in wanted}
+    by_key: dict[tuple[str, str], list[int]] = {}
+    for row in sorted(rows, key=tuple):
+        by_key.setdefault((row[0], row[1]), []).append(row[-1])
+    return {order_id for key, ids in by_key.items() if key in wanted for order_id in ids[-count:]}
 
 
 def upserted(table: Table) -> list[str]:
@@ -202,7 +212,18 @@ def _rows(batch: Batch) -> Iterator[tuple[Table, Sequence[tuple[object, ...]]]]:
         ],
     )
     yield order_names, [(name, order.client, order.id, order.names[name]) for order, name in changes.names]
-    yield placements, [(p.id, p.order_id, p.venue, p.venue_order_id, to_json(p)) for p in changes.placements.values()]
+    yield (
+        placements,
+        [(p.id, p.order_id, p.venue, p.venue_order_id, records.placement_json(p)) for p in changes.placements.values()],
+    )
+    yield (
+        absorbed_trades,
+        [
+            (id_, to_json(trade), to_json(p.absorbed[trade]))
+            for (id_, trade), p in changes.absorbed.items()
+            if p.absorbed
+        ],
+    )
     yield (
         fills,
         [(f.id, o.id, o.client, o.instrument, str(p.side), p.venue, to_json(f)) for o, p, f in changes.fills],

@@ -2,8 +2,7 @@
 
 import socket
 
-from fixengine.core.at_venue.placing import SEND_DEADLINE
-from fixengine.core.times import MILLISECOND
+from fixengine.core.times import MILLISECOND, SEND_DEADLINE
 
 # For `setsockopt`. Without it the kernel would go on trying to deliver an order long after its deadline.
 # Only Linux has it.

@@ -19,7 +19,7 @@ def stage(set_stage):
     )
 
 
-def show(stage, name, asks, bids=((90, 5),)):
+def show(stage, name, asks, bids=((97, 5),)):
     """Returns once the engine has the book."""
     stage.simulators[name].set_book(SYMBOLS[name], bids=bids, asks=asks)
     wanted = tuple((Decimal(price), Decimal(size)) for price, size in asks)
@@ -46,7 +46,7 @@ def test_a_stop_is_held_until_the_book_reaches_it(stage, name):
     stage.desk.expect("150=0")
     show(stage, name, asks=[("104.99", 5)])
     stage.assert_settled(placed=0)
-    stage.simulators[name].set_book(SYMBOLS[name], asks=[(105, 5)])
+    stage.simulators[name].set_book(SYMBOLS[name], bids=[(104, 5)], asks=[(105, 5)])
     stage.desk.expect(f"32=2|31=105|39=2|30={name}")
     stage.assert_settled(placed=1)
 

@@ -44,9 +44,7 @@ def open_many(stage):
 @pytest.mark.timeout(3 * PATIENCE_SECONDS)
 @pytest.mark.parametrize("crash", [False, True], ids=["at one go", "across a crash"])
 def test_a_kill_leaves_no_order_open_at_either_venue(set_stage, crash):
-    # After a crash a cancel waits until its order is seen open, and by default FIX asks about 100 a second.
-    pace = {"tresso": {"queries_per_second": 1_000}}
-    stage = set_stage({"tresso": {}, "moonbase": {}}, venues=pace, log={"fix_messages": False})
+    stage = set_stage({"tresso": {}, "moonbase": {}}, log={"fix_messages": False})
     venues = stage.simulators.values()
     stage.desk.close()  # it would not keep up its heartbeats meanwhile
     open_many(stage)

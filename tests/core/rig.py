@@ -42,7 +42,7 @@ def terms(side, quantity, price=None, stop=None, **others):
 class Rig:
     def __init__(self, rules, store=None, now=NOON):
         self.now, self.store = now, store
-        self.core = Core(rules, Recovered() if store is None else store.recover(now), now)
+        self.core = Core(rules, Recovered() if store is None else store.recover(now), now, now)
         self.state = self.core.state
         self.events, self.placed, self.canceled = [], [], []
         self._filled, self._count = {}, 0
@@ -53,11 +53,11 @@ class Rig:
         """One input as one batch. Returns the first thing that a client is told of it, if any."""
         if self.store is not None:
             self.core.recall(self.store.recall(self.core.wants([item])))
-        events = self.core.handle(item, self.now)
+        events = self.core.handle(item, self.now, self.now)
         changes = self.core.take_changes()
         if self.store is not None:
             self.store.commit(Batch(changes))
-        self.events += events
+        self.events += changes.events
         for venue, instructions in changes.instructions.items():
             self.placed += [(venue, it.ticket) for it in instructions if isinstance(it, Place)]
             self.canceled += [(venue, it.ticket) for it in instructions if isinstance(it, Cancel)]
@@ -68,6 +68,11 @@ class Rig:
         return self.handle(Tick())
 
     def book(self, venue, bids=(), asks=()):
+        """A side that is not given stands 1 away from the other. `show` takes a book as it is."""
+        other_bids, other_asks = [(Decimal(p) - 1, 1) for p, _ in asks[:1]], [(Decimal(p) + 1, 1) for p, _ in bids[:1]]
+        return self.show(venue, bids or other_bids, asks or other_asks)
+
+    def show(self, venue, bids, asks):
         levels = [tuple((Decimal(price), Decimal(size)) for price, size in side) for side in (bids, asks)]
         return self.handle(Book(venue, "BTC", *levels))
 

@@ -124,7 +124,7 @@ def test_allowed_instruments():
 )
 def test_price_collar(side, price, refusal):
     rig = Rig(rules(Limits(price_collar=D("0.05"))))
-    rig.book("south", bids=[(80, 1)], asks=[(100, 1)])
+    rig.book("south", **{"asks": [(100, 1)]} if side == "buy" else {"bids": [(80, 1)]})
     assert rig.order(side, 1, price) == refusal
 
 
@@ -146,7 +146,7 @@ def test_a_collar_with_no_fresh_price_refuses():
     rig.wait(10)
     assert rig.order("buy", 1, 100) is None
     rig.wait(0.001)
-    assert rig.order("buy", 1, 100) == "price_collar needs a fresh best ask for BTC/USD"
+    assert rig.order("buy", 1, 100).startswith("price_collar needs the best ask of a sound book for BTC/USD")
 
 
 def test_a_market_order_and_a_stop_count_at_their_worst_price():

@@ -100,22 +100,30 @@ def lose(rig, placed):
         rig.handle(NoSuchOrder(placed[0], placed[1].id))
 
 
-def test_a_dead_leg_counts_in_leaves_until_the_order_closes_and_is_then_named():
+def test_a_dead_leg_is_restated_away_and_named():
     rig, north, south = split_in_two()
     rig.say("open", south)
-    assert rig.say("canceled", north, text="maintenance") is None
-    assert rig.fill(3, placed=south).leaves == 1
-    last = rig.last(Execution)
-    assert (last.kind, last.filled, last.leaves) == ("canceled", 3, 0)
-    assert last.text == "north closed the order: maintenance"
+    told = rig.say("canceled", north, text="maintenance")
+    assert (told.kind, told.terms.quantity, told.leaves) == ("restated", 3, 3)
+    assert told.text == "1 will not trade: north closed the order: maintenance"
+    assert rig.fill(3, placed=south).status == "filled"
+
+
+def test_a_leg_that_was_restated_away_and_trades_after_all_is_restated_back():
+    rig, north, south = split_in_two()
+    rig.say("open", south)
+    rig.say("canceled", north)
+    rig.fill(1, placed=north)
+    told = [(e.kind, e.terms.quantity, e.filled, e.leaves) for e in rig.events if isinstance(e, Execution)]
+    assert told[1:] == [("restated", 3, 0, 3), ("restated", 4, 0, 4), ("fill", 4, 1, 3)]
+    assert rig.canceled == []
 
 
 def test_a_leg_whose_quantity_went_elsewhere_is_not_blamed():
     rig, north, south = split_in_two()
     rig.say("rejected", south)
     rig.say("canceled", north)
-    rig.fill(3)
-    assert rig.last(Execution).text == "north closed the order"
+    assert rig.last(Execution).text == "1 will not trade: north closed the order"
 
 
 def test_a_replace_places_a_dead_legs_quantity_again():
@@ -135,8 +143,7 @@ def test_a_replace_that_could_place_nothing_after_a_lost_leg_leaves_the_other_wo
     lose(rig, north)
     assert rig.replace("o1", "buy", 4, 99) == "a part of the order was lost at north, so it can only be cancelled"
     assert rig.canceled == []
-    rig.fill(3, placed=south)
-    assert rig.last(Execution).text == "the order is not at north: asked twice, it knew no such order"
+    assert rig.last(Execution).text == "1 will not trade: the order is not at north: asked twice, it knew no such order"
 
 
 def test_best_price_is_net_of_fees():

@@ -74,10 +74,17 @@ def test_a_stop_stays_armed_while_it_has_nowhere_to_go(rig):
     assert len(rig.placed) == 1
 
 
-def test_a_stop_that_gaps_past_the_balance_is_cancelled(rig):
+def test_a_stop_that_gaps_past_the_balance_is_a_break_and_trades_when_the_price_returns(rig):
     rig.order("buy", 5, None, 110, type=OrderType.STOP)
-    told = quoted(rig, 300)
-    assert (told.kind, rig.placed) == ("canceled", []) and "available balance" in told.text
+    quoted(rig, 300)
+    rig.wait(5)
+    assert (rig.last(Execution).kind, rig.placed) == ("new", [])
+    assert rig.last(BreakRaised).kind == "stuck_stop" and "available balance" in rig.last(BreakRaised).text
+    quoted(rig, 99)
+    rig.wait(0.5)
+    assert rig.legs() == [("north", "5", "101")]
+    rig.fill(5)
+    assert rig.last(BreakResolved).by == "fixengine"
 
 
 def test_a_pair_reserves_once_and_its_stop_sends_only_what_the_confirmed_cancel_leaves(rig):

@@ -120,14 +120,14 @@ def test_the_venue_refuses_a_cancel(desk, venue):
     settle(desk, venue)
 
 
-def test_a_cancel_waits_out_an_outage_and_goes_once_the_order_is_seen_open(engine, desk, venue):
+def test_a_cancel_waits_out_an_outage_and_goes_at_the_logon(engine, desk, venue):
     placement = open_x(desk, venue)
     venue.close()
     engine.wait_for_venue(up=False)
     desk.send(Y)
     desk.expect("150=6|11=Y")
     venue.log_on()
-    venue.answer(placement)
+    venue.shows_queries = True
     venue.expect_cancel(placement)
     venue.cancel(placement)
     desk.expect("150=4|11=Y|41=X")

@@ -126,7 +126,7 @@ def test_ioc_is_cancelled_as_soon_as_it_is_acknowledged(desk, venue):
 
 def test_a_market_order_or_a_stop_is_refused_without_a_book(desk):
     desk.send("35=D|11=M|55=BTCUSD|54=1|38=1|40=1|44=0", "35=D|11=S|55=BTCUSD|54=1|38=1|40=3|99=100")
-    desk.expect("150=8|58~needs a fresh book", "150=8|58~needs a fresh book")
+    desk.expect("150=8|58~needs a sound book", "150=8|58~needs a fresh book")
 
 
 _DAY = {"fix": {"default_time_in_force": "day"}}

@@ -48,7 +48,6 @@ def test_the_time_that_the_engine_was_down_counts_as_disconnected(engine, desk42
     engine.start()
     desk42.log_on()
     venue.log_on()
-    venue.answer(placement)
     venue.expect_cancel(placement)
 
 

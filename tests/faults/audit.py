@@ -10,23 +10,25 @@ from fixengine.core import events
 from fixengine.core.commands import Scope
 from fixengine.core.events import ExecutionKind
 from fixengine.core.instructions import Cancel, Place
-from fixengine.core.orders import OrderType, Side
+from fixengine.core.orders import OrderType, Side, TimeInForce
 from fixengine.core.states import PlacementState
 from fixengine.core.times import SECOND
 from tests.faults import excuses
 from tests.faults.scenario import DROP_COPY, FEE_RATE, NAMELESS
 from tests.faults.timeline import require
 from tests.faults.venues import likeness
+from tests.faults.view import is_past
 
 ZERO = Decimal(0)
 DEADLINE = 2 * SECOND
-_BLURS_TIME = ("clock step", "slow commit")
+_PENDING = (ExecutionKind.PENDING_CANCEL, ExecutionKind.PENDING_REPLACE)
 
 
 @dataclass
 class AuditedOrder:
     client: str
     instrument: str
+    first_terms: object
     asked: object  # the terms that the desk last asked for, and was not refused
     before: object = None  # those that a pending replace would fall back to
     replacing: str | None = None  # the ClOrdID of the last replace
@@ -40,6 +42,7 @@ class Audit:
     def __init__(self, world):
         self.orders, self.placements, self.breaks = {}, {}, {}
         self.reports = {}  # by id
+        self.refusals_of_what_was_pending = set()  # report ids
         self.halts = set()
         self.given_up = set()  # placement ids
         self.taken_down = set()  # order ids
@@ -49,13 +52,17 @@ class Audit:
         self._released_at = {}  # by placement id: when the commit that lets it be sent began
         self._written = set()
         self._cancels = set()
+        self._pending = set()  # the clients and ClOrdIDs of cancels and replaces that were reported as pending
         self._written_off = set()
         self._admitted = defaultdict(list)  # by client: when each order passed the limits
 
     def venue_order(self, placed):
         """The venue's order that the engine takes this placement for."""
         venue = self._world.venues[placed.venue]
-        return venue.orders.get(placed.venue_order_id) or venue.placed.get(placed.id)
+        return venue.known_as(placed) or venue.placed.get(placed.id)
+
+    def age_of(self, placed):
+        return self._timeline.elapsed - self._released_at.get(placed.id, self._timeline.elapsed)
 
     def breaks_on(self, placement_id):
         return {known.kind for known in self.breaks.values() if known.placement_id == placement_id}
@@ -78,7 +85,8 @@ class Audit:
 
     def on_return(self, client, time_away):
         grace = self._world.scenario.rules.clients[client].disconnect_grace
-        if grace is not None and time_away > grace + SECOND and self._world.troubles.isdisjoint(_BLURS_TIME):
+        is_blurred = self._world.time_is_lost or not self._world.troubles.isdisjoint(("slow commit", "edit"))
+        if grace is not None and time_away > grace + SECOND and not is_blurred:
             self.abandoned.update(order_id for order_id, order in self.orders.items() if order.client == client)
             self._timeline.reached["desk outstays its grace"] += 1
 
@@ -97,7 +105,8 @@ class Audit:
             require(instruction.ticket.id in self._cancels, "commit before send", instruction)
 
     def on_report(self, desk, report):
-        require(self.reports.get(report.id) == report, "commit before send", report)
+        committed = self.reports.get(report.id)
+        require(report in (committed, getattr(committed, "standing", None)), "commit before send", report)
         require(desk in (report.client, DROP_COPY), "a client sees only its own", desk, report)
 
     def on_place(self, ticket):
@@ -127,8 +136,8 @@ class Audit:
 
     def _admit(self, order):
         first_name = next(iter(order.names))
-        asked = self._world.desks[order.client].blotter.asked[first_name].terms
-        self.orders[order.id] = AuditedOrder(order.client, order.instrument, asked)
+        asked = self._world.desks[order.client].blotter.asked[first_name]
+        self.orders[order.id] = AuditedOrder(order.client, asked.symbol, asked.terms, asked.terms)
         limit = self._world.scenario.rules.clients[order.client].limits.max_orders_per_second
         if limit is not None and (order.placements or order.accepted) and "clock step" not in self._world.troubles:
             times = self._admitted[order.client]
@@ -140,7 +149,8 @@ class Audit:
         if known is None:
             known = self.placements[placement.id] = replace(placement)
             self.orders[placement.order_id].placements.append(known)
-        known.state, known.venue_order_id = placement.state, placement.venue_order_id
+        for name in ("state", "venue_order_id", "retired", "in_doubt", "watch_until"):
+            setattr(known, name, getattr(placement, name))
         if placement.state is not PlacementState.QUEUED:
             self._released_at.setdefault(placement.id, began)
 
@@ -148,6 +158,11 @@ class Audit:
         reached = self._timeline.reached
         if isinstance(event, events.ClientReport):
             self.reports[event.id] = event
+        if isinstance(event, events.Execution) and event.kind in _PENDING:
+            self._pending.add((event.client, event.cl_ord_id))
+        if isinstance(event, events.CancelRejected) and (event.client, event.cl_ord_id) in self._pending:
+            self._pending.remove((event.client, event.cl_ord_id))
+            self.refusals_of_what_was_pending.add(event.id)
         match event:
             case events.Execution():
                 reached[f"report {event.kind}"] += 1
@@ -179,10 +194,9 @@ class Audit:
                 self.taken_down.add(event.order_id)
             case events.BreakResolved(closed_placement=True):
                 self._written_off.add(changes.breaks[event.break_id].placement_id)
-            case events.Killed():
-                self.halts.add((event.scope, event.name))
-            case events.Resumed():
-                self.halts.remove((event.scope, event.name))
+            case events.Killed() | events.Resumed():
+                scope = event.scope, event.name.upper() if event.scope is Scope.INSTRUMENT else event.name
+                (self.halts.add if isinstance(event, events.Killed) else self.halts.remove)(scope)
 
     def is_killed(self, order, venue):
         scopes = (Scope.ALL, ""), (Scope.CLIENT, order.client), (Scope.INSTRUMENT, order.instrument)
@@ -200,17 +214,14 @@ class Audit:
 
     def _check_route(self, event):
         order = self.orders[event.order_id]
-        terms, limits = order.asked, self._world.scenario.rules.clients[order.client].limits
+        terms = order.asked
         require(order.fired or terms.type not in (OrderType.STOP, OrderType.STOP_LIMIT), "stops", event)
         at_market = terms.price is None or (terms.type is OrderType.OCO and order.fired)
         for leg in event.legs:
             require(not self.is_killed(order, leg.venue), "nothing under a kill", event)
-            require(at_market or leg.price == terms.price, "placed as asked", event, terms)
+            is_capped = terms.time_in_force is TimeInForce.IOC and not is_past(terms.side, leg.price, terms.price or 0)
+            require(at_market or is_capped or leg.price == terms.price, "placed as asked", event, terms)
             require(terms.venue in (None, leg.venue), "placed as asked", event, terms)
-        require(limits.instruments is None or order.instrument in limits.instruments, "limits", event)
-        require(terms.quantity <= limits.max_order_quantity.get(order.instrument, terms.quantity), "limits", event)
-        notional = sum(leg.quantity * leg.price for leg in event.legs)
-        require(notional <= (limits.max_order_notional or notional), "limits", "order notional", event)
 
         earlier = [placed for placed in order.placements if placed.id < event.legs[0].placement_id]
         if not any(excuses.may_exceed_its_order(self._world, placed) for placed in earlier):

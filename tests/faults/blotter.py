@@ -7,7 +7,7 @@ from fixengine.core.commands import CancelAll, CancelOrder
 from fixengine.core.denials import Reason
 from fixengine.core.events import CancelAllAnswered, CancelRejected, Execution
 from fixengine.core.events import ExecutionKind as Kind
-from fixengine.core.orders import Status
+from fixengine.core.orders import Side, Status
 from tests.faults.scenario import DROP_COPY
 from tests.faults.timeline import require
 
@@ -62,6 +62,10 @@ class Blotter:
     def expect(self, command):
         name = command.request_id if isinstance(command, CancelAll) else command.cl_ord_id
         self.asked[name] = self.unanswered[name] = command
+
+    def position(self, symbol):
+        lines = [line for line in self.lines.values() if line.last.symbol == symbol]
+        return sum((line.filled if line.last.terms.side is Side.BUY else -line.filled for line in lines), ZERO)
 
     def current_name(self, report_or_request):
         is_report = isinstance(report_or_request, Execution)
@@ -155,6 +159,10 @@ class Blotter:
         elif kind is Kind.CANCELED:
             require(report.cl_ord_id == (line.cancel or line.name), "an answer names its request", report)
             line.cancel = None
+        elif kind is Kind.RESTATED:
+            is_within = line.filled < report.terms.quantity <= self.asked[line.name].terms.quantity
+            require(is_within and report.cl_ord_id == line.name, "quantities add up", report)
+            line.quantity = report.terms.quantity
         elif kind is Kind.REPLACED:
             require(report.cl_ord_id == line.replace, "an answer names its request", report)
             line.name, line.replace = report.cl_ord_id, None

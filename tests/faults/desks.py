@@ -18,6 +18,8 @@ class ModelDesk:
         self.blotter = Blotter(world, name)
         self.session = DeskSession(world, name, self.blotter)
         self._world, self._scenario, self._random = world, world.scenario, world.scenario.random
+        # Half of the desks share the engine's clock. The others' orders look stale while that is ahead.
+        self._now = self._random.choice((world.timeline.now, world.timeline.true_time))
         self._numbers = count(1)  # so the desks use the same ClOrdIDs
 
     def place(self):
@@ -26,8 +28,8 @@ class ModelDesk:
             symbol, terms = earlier.symbol, earlier.terms
         else:
             symbol = self._random.choice(list(self._scenario.rules.instruments))
-            terms = self._terms(kind, symbol)
-        command = PlaceOrder(self.name, self._name("X"), symbol, terms, sent_at=self._world.timeline.true_time())
+            terms = self._reducing(symbol) if kind == "reduce_only" else self._terms(kind, symbol)
+        command = PlaceOrder(self.name, self._name("X"), symbol, terms, sent_at=self._now())
         self._world.last_order = command
         self._request(command)
         if self._scenario.happens("desk repeats order"):
@@ -50,8 +52,7 @@ class ModelDesk:
             stop_price=terms.stop_price and terms.stop_price + shift,
             expire_at=self._expiry() if terms.time_in_force is TimeInForce.GTD else None,
         )
-        now = self._world.timeline.true_time()
-        self._request(ReplaceOrder(self.name, self._name("R"), target.cl_ord_id, target.symbol, terms, now))
+        self._request(ReplaceOrder(self.name, self._name("R"), target.cl_ord_id, target.symbol, terms, self._now()))
 
     def mass_cancel(self):
         symbol = self._random.choice((None, *self._scenario.rules.instruments))
@@ -83,11 +84,17 @@ class ModelDesk:
         return Decimal(self._random.randint(1, 10))
 
     def _expiry(self):
-        return self._world.timeline.true_time() + self._scenario.a_while()
+        return self._now() + self._scenario.a_while()
 
-    def _terms(self, kind, symbol):
+    def _reducing(self, symbol):
+        position = self.blotter.position(symbol)
+        kind = self._random.choice(("limit", "stop", "stop", "stop_limit", "oco"))
+        terms = self._terms(kind, symbol, Side.SELL if position > 0 else Side.BUY)
+        return replace(terms, quantity=min(terms.quantity, abs(position) or Decimal(1)), reduce_only=True)
+
+    def _terms(self, kind, symbol, side=None):
         random = self._random
-        side = random.choice((Side.BUY, Side.SELL))
+        side = side or random.choice((Side.BUY, Side.SELL))
         towards = TICK if side is Side.BUY else -TICK
         middle = self._world.middles[symbol]
         price, stop = middle + towards * random.randint(-6, 4), middle + towards * random.randint(1, 5)
@@ -108,6 +115,8 @@ class ModelDesk:
             case "oco":
                 limit = middle - towards * random.randint(0, 4)
                 return replace(terms, type=OrderType.OCO, price=limit, stop_price=stop, keep_stop=random.random() < 0.5)
+            case "sweep":  # more than the books show within its price, so it may be split and a part rests
+                return replace(terms, quantity=Decimal(random.randint(8, 10)), price=middle + towards * 2)
             case "directed":
                 return replace(terms, venue=random.choice(list(self._scenario.rules.venues)))
         return terms

@@ -1,6 +1,7 @@
 """All that the checks let pass: where the engine cannot know the truth, and what may cause each kind of break."""
 
 from fixengine.core.breaks import BreakKind
+from fixengine.core.times import SECOND
 from tests.faults.scenario import NAMELESS
 from tests.faults.venues import likeness
 
@@ -25,14 +26,14 @@ def is_confusable(world, venue, terms):
     return venue == NAMELESS and any(
         likeness(order) == likeness(terms)
         and (order.placement_id is None or order.placement_id in world.audit.given_up)
-        for order in world.venues[venue].orders.values()
+        for order in world.venues[venue].orders
     )
 
 
 def escaped_the_checks(world, placed):
     """The venue gave the order an exposure that no check before sending could have counted."""
     order = world.venues[placed.venue].placed.get(placed.id)
-    surprised = order is not None and not order.marks.isdisjoint(("amended", "overfilled"))
+    surprised = order is not None and not order.marks.isdisjoint(("amended", "overfilled", "past the limit"))
     return surprised or placed.id in world.audit.given_up or is_confusable(world, placed.venue, placed)
 
 
@@ -49,15 +50,22 @@ def may_cross(world, venue, order):
     return given_up or "reopened" in order.marks or is_muddled(order) or is_confusable(world, venue, order)
 
 
+def is_about(raised, venue, order):
+    return raised.kind is BreakKind.UNKNOWN_ORDER and raised.subject.split(":")[:2] == [venue.name, order.id]
+
+
 def has_cause(world, raised):
     kind, audit = raised.kind, world.audit
     if kind is BreakKind.STALE_BOOK:
-        return not world.troubles.isdisjoint(("outage", "no feed", "clock step", "slow commit", "venue closed to us"))
+        return not world.troubles.isdisjoint(("outage", "no feed", "slow commit", "venue closed to us"))
+    if kind is BreakKind.ORPHAN:
+        return "edit" in world.troubles
+    if kind is BreakKind.STUCK_STOP:
+        return audit.orders[raised.order_id].fired
     venue = world.venues[raised.venue]
     if not raised.placement_id:
-        order = venue.orders[raised.subject.partition(":")[2]]
-        foreign = kind is BreakKind.UNKNOWN_ORDER and order.placement_id is None
-        return foreign or is_confusable(world, venue.name, order)
+        named = [order for order in venue.orders if is_about(raised, venue, order)]
+        return any(order.placement_id is None or is_confusable(world, venue.name, order) for order in named)
 
     placed = audit.placements[raised.placement_id]
     order = audit.venue_order(placed)
@@ -73,7 +81,11 @@ def has_cause(world, raised):
         case BreakKind.AMBIGUOUS_MATCH:
             return is_confusable(world, venue.name, placed)
         case BreakKind.UNVERIFIABLE:
-            return f"short snapshot at {venue.name}" in world.troubles
+            return f"short snapshot at {venue.name}" in world.troubles or audit.age_of(placed) >= 60 * SECOND
+        case BreakKind.CANCEL_UNCONFIRMED:
+            return audit.age_of(placed) >= 28 * SECOND  # it may have been queued for two
+        case BreakKind.PAST_LIMIT:
+            return "past the limit" in marks or is_muddled(order)
         case BreakKind.OVERFILL:
             return any(_may_overfill(audit, sibling) for sibling in audit.orders[placed.order_id].placements)
         case BreakKind.SHORTFALL:

@@ -4,7 +4,8 @@ from functools import cache
 
 from sqlalchemy import StaticPool, create_engine
 
-from fixengine.core.reports import NoSuchOrder, Snapshot
+from fixengine.core.reports import NoSuchOrder, OrderReport, Snapshot
+from fixengine.core.states import Word
 from fixengine.runtime.engine import Engine
 from fixengine.store.errors import StoreFault
 from fixengine.store.tables import metadata
@@ -47,6 +48,7 @@ class FaultyStore(MemoryStore):
         super().commit(batch)
         self._host.confirm_heard()
         world.audit.on_commit(batch.changes, began)
+        self._host.tell_the_witness()
         if world.scenario.happens("commit fails but holds"):
             raise StoreFault("the answer to the commit was lost")
 
@@ -54,33 +56,47 @@ class FaultyStore(MemoryStore):
 _store = cache(FaultyStore)
 
 
+def _is_denial(report):
+    return report.is_answer and report.word is Word.REJECTED
+
+
 class Host:
     def __init__(self, world):
         self.world = world
         self.store = _store().serve(self)
         self.engine = None
+        self.rules = self.next_rules = world.scenario.rules
         self.sessions = {}
         self._timeline = world.timeline
-        self._turn_is_due = False
+        self._turn_is_due = self._is_new = False
         self._heard = []  # reports in the coming turn, with what they are about
+        self._handled = []  # each input of the turn, the events that it caused, and when
 
     def start(self):
         world = self.world
         self._timeline.note("engine", "starts")
-        links = {name: venue.link for name, venue in world.venues.items()}
-        self.engine = Engine(world.scenario.rules, self.store, links, self._timeline, self.wake)
+        self.rules = self.next_rules
+        links = {name: world.venues[name].link for name in self.rules.venues}
+        self.engine = Engine(self.rules, self.store, links, self._timeline, self.wake)
+        self._listen_in(self.engine.core)
+        world.witness.on_start(self.rules)
+        self.wake()
         records = self.store.sessions()
         self.sessions = {name: EngineSession(self, d.session, records.get(name)) for name, d in world.desks.items()}
         self.engine.gateways += self.sessions.values()
         for peer in (*links.values(), *(desk.session for desk in world.desks.values())):
             self._timeline.after(world.scenario.random.randrange(300_000), peer.connect)
 
+    def restart_with(self, rules):
+        self.next_rules = rules
+        self.crash()
+
     def crash(self):
         if self.engine is None:
             return
         self._timeline.note("engine", "is gone")
-        self.engine, self._heard = None, []
-        self.world.troubles.add("outage")
+        self.engine, self._heard, self._handled = None, [], []
+        self.world.troubles |= {"outage", "crash"}
         for venue in self.world.venues.values():
             venue.link.cut(0)
         for desk in self.world.desks.values():
@@ -111,11 +127,27 @@ class Host:
         for item, about in self._heard:
             for order, version, report in about:
                 order.was_heard(version, report)
-            if isinstance(item, NoSuchOrder):
+            if isinstance(item, NoSuchOrder) or (isinstance(item, OrderReport) and _is_denial(item)):
                 self.world.venues[item.venue].denials[item.placement_id] += 1
             elif isinstance(item, Snapshot):
+                self.world.venues[item.venue].denials.update(r.placement_id for r in item.orders if _is_denial(r))
                 self.world.audit.on_snapshot(item, {order.placement_id for order, *_ in about})
         self._heard = []
+
+    def tell_the_witness(self):
+        for handled in self._handled:
+            self.world.witness.on_input(*handled)
+        self._handled = []
+
+    def _listen_in(self, core):
+        handle, self._is_new = core.handle, True
+        self._handled = [(None, list(core.state.changes.events), self._timeline.elapsed)]
+
+        def handle_and_note(item, *times):
+            self._handled.append((item, caused := handle(item, *times), self._timeline.elapsed))
+            return caused
+
+        core.handle = handle_and_note
 
     def _turn(self):
         self._turn_is_due = False
@@ -124,5 +156,9 @@ class Host:
                 self.engine.turn()
                 if not self.engine.commit_time:
                     self.confirm_heard()
+                    self.tell_the_witness()
+                if self._is_new:
+                    self._is_new = False
+                    self.world.witness.check_orphans()
             except (Crash, StoreFault):
                 self.crash()

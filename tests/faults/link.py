@@ -15,7 +15,9 @@ class Link:
         self._down_until = 0
 
     def connect(self):
-        if not self.up and self._world.host.engine is not None and self._timeline.elapsed >= self._down_until:
+        host = self._world.host
+        is_wanted = host.engine is not None and self._venue.name in host.rules.venues
+        if not self.up and is_wanted and self._timeline.elapsed >= self._down_until:
             self.up = True
             self._world.host.submit(VenueUp(self._venue.name))
             self._venue.on_logon()
@@ -32,6 +34,7 @@ class Link:
         for instruction in instructions:
             self._world.host.maybe_crash("crash between sends")
             self._world.audit.on_instruction(instruction)
+            self._world.witness.on_instruction(instruction)
             if isinstance(instruction, Place) and self._scenario.happens("hold place"):
                 delay = self._scenario.random.randrange(3 * SECOND)
                 self._timeline.after(delay, self._write, instruction, in_time, self._world.host.engine)

@@ -73,7 +73,8 @@ class Rig:
         return [event.kind for event in self.events if isinstance(event, BreakRaised)]
 
     def offer(self, venue, quantity, price=100):
-        self.give(Book(venue, "BTC", asks=((Decimal(price), Decimal(quantity)),)))
+        bids, asks = (((Decimal(each), Decimal(quantity)),) for each in (price - 1, price))
+        self.give(Book(venue, "BTC", bids, asks))
 
     def place(self, terms, name="X"):
         self.give(PlaceOrder("desk", name, "BTC/USD", terms))

@@ -28,6 +28,14 @@ CHANCES = {
     "omit totals": 0.15,
     "anomaly": 0.03,
     "overfill": 0.05,
+    "someone is quicker": 0.3,
+    "fill past the limit": 0.05,
+    "omit optional fields": 0.3,
+    "deny as a rejection": 0.6,
+    "late fee": 0.3,
+    "add in floats": 0.5,
+    "reuse an id": 0.4,
+    "cancel sticks": 0.06,
     "short snapshot": 0.4,
     "skip survey": 0.5,
     "commit fails": 0.015,
@@ -47,7 +55,15 @@ STEPS = {
     "desk asks again": 1,
     "desk stalls": 0.7,
     "move market": 3,
+    "market gaps": 0.5,
     "stall feed": 0.4,
+    "hollow feed": 0.6,
+    "cross feed": 0.4,
+    "freeze feed": 0.6,
+    "long outage": 0.15,
+    "refuse status requests": 0.25,
+    "throttle cancels": 0.6,
+    "edit the configuration": 0.5,
     "cut link": 1.2,
     "amend trade": 3,
     "cancel unasked": 0.7,
@@ -69,10 +85,14 @@ THEMES = (
     ((WITH_IDS,), ("omit totals", "omit average", "trade", "drop report", "delay report", "deny orders")),
     ((NAMELESS,), ("twin", "delay request", "delay report", "drop report", "drop request", "lookalike order")),
     ((WITH_IDS, NAMELESS), ("replace", "oco", "delay request", "drop request", "refuse cancel", "write off")),
-    ((WITH_IDS, NAMELESS), ("stop", "stop_limit", "oco", "move market", "refuse order")),
+    ((WITH_IDS, NAMELESS), ("stop", "stop_limit", "oco", "move market", "refuse order", "someone is quicker")),
+    ((WITH_IDS, NAMELESS), ("stop", "oco", "market", "market gaps", "hollow feed", "freeze feed", "cut link")),
+    ((NAMELESS, WITH_IDS), ("reduce_only", "stop", "move market", "replace", "edit the configuration")),
+    ((WITH_IDS, NAMELESS), ("sweep", "someone is quicker", "drop request", "cancel unasked", "amend trade", "replace")),
+    ((NAMELESS,), ("step clock", "drop report", "drop request", "short snapshot", "reuse an id", "crash")),
     ((WITH_IDS,), ("desk leaves", "desk asks again", "desk stalls", "crash", "crash between sends")),
 )
-KINDS = ("ioc", "market", "stop", "stop_limit", "oco", "day", "gtd", "twin", "directed")
+KINDS = ("ioc", "market", "stop", "stop_limit", "oco", "day", "gtd", "twin", "directed", "reduce_only", "sweep")
 
 
 class Scenario:
@@ -96,7 +116,9 @@ class Scenario:
         self.gaps = random.choice(((0, 2_000, 50_000, SECOND), (0, 20_000, 400_000, SECOND, 3 * SECOND)))
         self.turn_lag = random.choice((100, 5_000, 40_000))
         self.reserved_numbers, self.reports_per_turn = random.choice(((8, 3), (40, 200), (4_000, 200)))
+        self.average_places = Decimal(random.choice(("1e-8", "1e-8", "0.01")))
         self.rules = self._rules(venues)
+        self.faults_end_at = 0
 
     def happens(self, name):
         if self.calm or name not in self.chances or self.random.random() >= self.chances[name]:
@@ -116,6 +138,12 @@ class Scenario:
         """Half the time, long enough for the core to give an order up."""
         return self.random.choice((self.a_while(), self.random.randrange(6 * SECOND, 14 * SECOND)))
 
+    def an_age(self):
+        """On both sides of the deadlines after which a wait is a break. The calm waits for its end."""
+        duration = self.random.choice((self.a_while(), self.random.randrange(25 * SECOND, 75 * SECOND)))
+        self.faults_end_at = max(self.faults_end_at, self._timeline.elapsed + duration)
+        return duration
+
     def _rules(self, names):
         random = self.random
         with_ids = Capabilities(query_size=random.choice((1, 3)), surveys=random.random() < 0.2)
@@ -132,6 +160,7 @@ class Scenario:
                 Listing(venue, name[:3], min_quantity=random.choice((None, None, Decimal(2)))) for venue in names
             )
             routing = random.choice((Routing.PRIORITY, Routing.BEST_PRICE, Routing.BEST_PRICE))
+            routing = Routing.BEST_PRICE if "sweep" in self.kinds else routing
             instruments[name] = Instrument(name, TICK, Decimal(1), listings, routing, Decimal("0.01"))
         clients = {name: self._client(instruments) for name in TRADERS[: random.choice((1, 2))]}
         if random.random() < 0.3:

@@ -43,7 +43,7 @@ class Operator:
                 placed, venue = self._world.audit.placements[known.placement_id], self._world.venues[known.venue]
                 if placed.state is PlacementState.SENT:
                     self._close(known)
-                    for order in venue.orders.values():
+                    for order in venue.orders:
                         if likeness(order) == likeness(placed):
                             venue.close(order)
 

@@ -179,8 +179,9 @@ def test_a_stop_that_fires_into_a_gap_keeps_within_the_notional_limits(limit):
     rig.offer("a", 10, 100)
     rig.place(buy(10, None, type=OrderType.STOP, stop_price=Decimal(101)))
     rig.offer("a", 10, 150)
-    assert rig.sent(Place) == []
-    assert limit in rig.executions[-1].text
+    rig.wait(5)
+    assert (rig.sent(Place), rig.breaks) == ([], ["stuck_stop"])
+    assert limit in rig.events[-1].text
 
 
 @pytest.mark.parametrize("filled", [4, 10])

@@ -2,18 +2,20 @@
 
 import pytest
 
-from fixengine.core.accounting import booking, fills
-from fixengine.core.at_venue import placing, reconciling
+from fixengine.core.accounting import booking, fills, precision
+from fixengine.core.at_venue import cancelling, identifying, overdue, reconciling
+from fixengine.core.memory.markets import Markets
+from fixengine.core.memory.own_prices import OwnPrices
 from fixengine.core.memory.state import State
-from fixengine.core.memory.venue import VenueState
-from fixengine.core.requests import intake
+from fixengine.core.orders import Order
+from fixengine.core.states import CancelWord
 from fixengine.core.times import HOUR
-from fixengine.core.working import lifecycle, limits
+from fixengine.core.working import gate, limits, reduce_only, replace_plan, resting_plan, stop_plan
 from fixengine.runtime import engine
 from tests.faults.__main__ import run_seed
 from tests.faults.sessions import EngineSession
 
-MAX_SEEDS = 150
+MAX_SEEDS = 400
 
 
 def commit_before_send(patch):
@@ -43,27 +45,16 @@ def reconciliation(patch):
 
 
 def the_resent_cancel(patch):
-    cancel = placing.cancel
-
-    def cancel_only_once(state, placement):
-        cancelled = vars(state).setdefault("cancelled", set())
-        if placement.id not in cancelled:
-            cancel(state, placement)
-        if state.inquiry(placement).cancel_sent_at:
-            cancelled.add(placement.id)
-
-    patch.setattr(placing, "cancel", cancel_only_once)
+    step = cancelling.step
+    patch.setattr(cancelling, "step", lambda *args: None if args[2] is CancelWord.RETRY else step(*args))
 
 
 def the_wait_inside_a_replace(patch):
-    settle = lifecycle._settle
+    def place_at_once(state, order, deadline):
+        return replace_plan._second_half(state, order, order.replace, state.steady)
 
-    def place_at_once(state, order):
-        if order.awaits_first_half and order.accepted:
-            lifecycle._place_replacement(state, order, order.replace)
-        settle(state, order)
-
-    patch.setattr(lifecycle, "_settle", place_at_once)
+    patch.setattr(replace_plan, "_await_cancels", place_at_once)
+    patch.setattr(Order, "working", 0)
 
 
 def the_send_deadline(patch):
@@ -76,15 +67,54 @@ def the_repeat_flag(patch):
 
 
 def the_limits(patch):
-    patch.setattr(limits, "check_limits", lambda _: None)
+    patch.setattr(limits, "check_exposure", lambda _: None)
 
 
 def the_kill_switch(patch):
-    patch.setattr(intake, "_halted", lambda *_: None)
+    patch.setattr(gate, "_killed", lambda *_: None)
 
 
 def self_trade_prevention(patch):
-    patch.setattr(VenueState, "would_cross", lambda *_: False)
+    patch.setattr(OwnPrices, "crossed_by", lambda *_, **__: None)
+
+
+def the_collar_at_the_gate(patch):
+    patch.setattr(gate, "_collar", lambda *_: None)
+
+
+def trimming(patch):
+    patch.setattr(reduce_only, "trim", lambda state, order, instrument, quantity, **_: quantity)
+
+
+def sound_books(patch):
+    patch.setattr(Markets, "_judge", lambda *_: "")
+
+
+def the_stops_deadline(patch):
+    patch.setattr(stop_plan, "on_tick", lambda _: None)
+
+
+def restating(patch):
+    patch.setattr(resting_plan, "restate", lambda *_: None)
+
+
+def the_deadlines_of_cancels_and_questions(patch):
+    patch.setattr(overdue, "flag", lambda *_: None)
+
+
+def the_break_for_a_fill_past_its_limit(patch):
+    raise_break = State.raise_break
+    patch.setattr(State, "raise_break", lambda *a, **k: None if a[1] == "past_limit" else raise_break(*a, **k))
+
+
+def float_noise_removal(patch):
+    patch.setattr(precision, "on_the_grid", lambda report, *_: report)
+
+
+def symbol_and_side_beside_a_venues_id(patch):
+    patch.setattr(identifying, "_may_be", lambda *_: True)
+    patch.setattr(identifying, "has_its_terms", lambda *_: True)
+    patch.setattr(State, "raise_break", lambda *_, **__: None)
 
 
 CAUGHT_BY = {
@@ -98,6 +128,15 @@ CAUGHT_BY = {
     the_limits: "limits",
     the_kill_switch: "nothing under a kill",
     self_trade_prevention: "no self-trade",
+    the_collar_at_the_gate: "the gate",
+    trimming: "the gate",
+    sound_books: "only a sound book fires a stop",
+    the_stops_deadline: "a reached stop trades or is a break",
+    restating: "LeavesQty is what works",
+    the_deadlines_of_cancels_and_questions: "no wait is silent",
+    the_break_for_a_fill_past_its_limit: "a fill past its limit is a break",
+    float_noise_removal: "no break without a cause",
+    symbol_and_side_beside_a_venues_id: "fills match",
 }
 
 

@@ -13,9 +13,10 @@ from tests.faults.__main__ import run_seed
 CHUNK = 100
 PATHS = [
     *(f"placement {state}" for state in ("pending", "rejected", "unsent", "absent", "stray")),
-    *(f"report {kind}" for kind in ("bust", "correction", "replaced", "expired")),
+    *(f"report {kind}" for kind in ("bust", "correction", "replaced", "restated", "expired")),
     *(f"fired {kind}" for kind in ("stop", "stop_limit", "oco")),
     *("split", "inferred fill", "cancel sent again", "too late to send", "limits checked"),
+    *("cancel throttled", "status request refused", "orphan", "stop outlasts its deadline"),
     *("desk resends", "desk resets", "desk sees a gap", "desk gets a repeat"),
 ]
 

@@ -4,11 +4,11 @@ from collections import Counter
 from dataclasses import dataclass, field
 from decimal import Decimal
 from itertools import count
+from math import inf, nextafter
 
 from msgspec.structs import replace
 
 from fixengine.core.instructions import Cancel, Place, Query, Survey, Ticket
-from fixengine.core.market import Book
 from fixengine.core.orders import Side
 from fixengine.core.reports import (
     CancelRefused,
@@ -22,11 +22,12 @@ from fixengine.core.reports import (
     VenueRestricted,
 )
 from fixengine.core.states import Word
+from tests.faults.feed import Feed
 from tests.faults.link import Link
 from tests.faults.scenario import FEE_RATE, TICK
+from tests.faults.view import is_past
 
 ZERO = Decimal(0)
-_AVERAGE_PLACES = Decimal("1e-8")
 
 
 @dataclass(eq=False)
@@ -73,26 +74,43 @@ def likeness(order):
 
 
 class ModelVenue:
+    _lag = 0  # what the adapter adds to the venue's times, having found its clock behind ours
+
     def __init__(self, world, name):
         self.name = name
-        self.orders = {}  # by the venue's id
+        self.orders = []
         self.placed = {}  # the same, by our id
         self.on_its_way = {}  # tickets, by our id
         self.denials = Counter()  # how often the engine has been told that there is no such order, by our id
         self.link = Link(world, self)
-        self.feed_resumes_at = 0
+        self.feed = Feed(world, self)
         self._world, self._timeline, self._scenario = world, world.timeline, world.scenario
         self._random = world.scenario.random
         self._ids = count(1)
-        self._books = {}
+        self._deaf_until = self._throttled_until = 0
 
     def on_logon(self):
-        self.publish()
+        self.feed.publish()
+
+    def known_as(self, placed):
+        """The order with the id that the engine has for this placement. Two with one id differ in their terms."""
+        return next((o for o in self.orders if o.id == placed.venue_order_id and likeness(o) == likeness(placed)), None)
+
+    def refuse_status_requests(self):
+        self._deaf_until = self._timeline.elapsed + self._scenario.an_age()
+
+    def throttle_cancels(self):
+        self._throttled_until = self._timeline.elapsed + self._scenario.an_age()
 
     def receive(self, instruction, asked_at):
         match instruction:
             case Place(ticket):
                 self._place(ticket)
+            case Cancel(ticket) if self._timeline.elapsed < self._throttled_until:
+                self._timeline.reached["cancel throttled"] += 1
+                self.link.report(CancelRefused(self.name, ticket.id, Refusal.THROTTLED, "too many requests"))
+            case Query() | Survey() if self._timeline.elapsed < self._deaf_until:
+                self._timeline.reached["status request refused"] += 1
             case Cancel(ticket):
                 self._cancel(ticket)
             case Query(tickets):
@@ -101,18 +119,6 @@ class ModelVenue:
             case Survey(symbol, urgent):
                 if urgent or not self._scenario.happens("skip survey"):
                     self._survey(symbol, asked_at)
-
-    def quote(self, symbol, middle):
-        def side(sign):
-            start = self._random.randint(1, 2)
-            return tuple((middle + sign * TICK * (start + i), Decimal(self._random.randint(1, 4))) for i in range(3))
-
-        self._books[symbol] = Book(self.name, symbol, bids=side(-1), asks=side(1))
-
-    def publish(self):
-        if self.link.up and self._timeline.elapsed >= self.feed_resumes_at:
-            for book in self._books.values():
-                self._world.host.publish(book)
 
     def trade(self):
         """Someone trades with a resting order."""
@@ -123,6 +129,8 @@ class ModelVenue:
                 quantity = order.leaves + 1
                 order.marks.add("overfilled")
             better = TICK * self._random.randint(0, 2)
+            if self._scenario.happens("fill past the limit"):
+                better = -20 * TICK
             self._fill(order, quantity, order.price - better if order.side is Side.BUY else order.price + better)
 
     def cancel_unasked(self):
@@ -136,7 +144,7 @@ class ModelVenue:
 
     def foreign_order(self, like=None):
         """Someone else uses the account."""
-        like = like or Ticket(0, None, self._random.choice(list(self._books)), Side.BUY, Decimal(77), Decimal(50))
+        like = like or Ticket(0, None, self._random.choice(list(self.feed.books)), Side.BUY, Decimal(77), Decimal(50))
         self._tell(self._admit(None, like))
 
     def restrict(self):
@@ -145,20 +153,40 @@ class ModelVenue:
             self._timeline.after(self._scenario.a_while(), self._world.host.submit, VenueRestricted(self.name, ""))
 
     def _any_open(self):
-        resting = [order for order in self.orders.values() if order.word is Word.OPEN]
+        resting = [order for order in self.orders if order.word is Word.OPEN]
         return self._random.choice(resting[-6:]) if resting else None
 
     def _admit(self, placement_id, terms):
-        order = VenueOrder(f"V{next(self._ids)}", placement_id, *likeness(terms), self._timeline.true_time())
-        self.orders[order.id] = order
+        order = VenueOrder(self._id_for(terms), placement_id, *likeness(terms), self._timeline.true_time())
+        self.orders.append(order)
         if placement_id is not None:
             self.placed[placement_id] = order
             self._world.audit.on_arrival(self, order)
         return order
 
+    def _id_for(self, terms):
+        """One id may serve two symbols or sides at once, and comes round again once its order is long closed."""
+        if self.orders and self._scenario.happens("reuse an id"):
+            id_ = self._random.choice(self.orders).id
+            rivals = [o for o in self.orders if (o.id, o.symbol, o.side) == (id_, terms.symbol, terms.side)]
+            if all(self._is_history(other) and likeness(other) != likeness(terms) for other in rivals):
+                return id_
+        return f"V{next(self._ids)}"
+
+    def _is_history(self, order):
+        placed = self._world.audit.placements.get(order.placement_id)
+        return placed is not None and not order.leaves and placed.venue_order_id == order.id and not placed.is_tracked
+
+    def _inexact(self, amount):
+        if amount and self._scenario.happens("add in floats"):
+            return Decimal(repr(nextafter(float(amount), self._random.choice((-inf, inf)))))
+        return amount
+
     def _cross(self, order):
         """It trades with whatever the book offers within its price."""
-        for price, size in self._books[order.symbol].against(order.side):
+        if self._scenario.happens("someone is quicker"):
+            return
+        for price, size in self.feed.books[order.symbol].against(order.side):
             if order.leaves and (price <= order.price if order.side is Side.BUY else price >= order.price):
                 self._fill(order, min(size, order.leaves), price)
 
@@ -176,6 +204,8 @@ class ModelVenue:
             del order.trades[old.id]
         if new is not None:
             order.trades[new.id] = new
+            if is_past(order.side, new.price, order.price):
+                order.marks.add("past the limit")
         order.version += 1
         if order.filled >= order.quantity:
             order.word = Word.FILLED
@@ -184,9 +214,9 @@ class ModelVenue:
         self.link.report(report, [(order, order.version, report)])
 
     def _survey(self, symbol, asked_at):
-        orders, since = [order for order in self.orders.values() if order.symbol == symbol], 0
+        orders, since = [order for order in self.orders if order.symbol == symbol], 0
         if len(orders) > 2 and self._scenario.happens("short snapshot"):
-            since = self._random.choice((None, orders[-2].created_at + 1))
+            since = self._random.choice((None, orders[-2].created_at + self._lag + 1))
             orders = orders[-2:]
             self._world.troubles.add(f"short snapshot at {self.name}")
         about = [(order, order.version, self._report(order, is_answer=True)) for order in orders]
@@ -247,10 +277,11 @@ class VenueWithIds(ModelVenue):
             self._refuse(ticket, Refusal.NOT_YET)
         elif self._scenario.happens("refuse cancel"):
             self._refuse(ticket, self._random.choice((Refusal.FINAL, Refusal.UNSURE)))
-        elif self._scenario.happens("slow cancel"):
+        elif (sticks := self._scenario.happens("cancel sticks")) or self._scenario.happens("slow cancel"):
             order.cancel_pending = True
             self._tell(order)
-            self._timeline.after(self._scenario.a_while(), self._finish_cancel, order)
+            delay = self._scenario.an_age() if sticks else self._scenario.a_while()
+            self._timeline.after(delay, self._finish_cancel, order)
         else:
             self.close(order)
 
@@ -267,10 +298,12 @@ class VenueWithIds(ModelVenue):
         return None if self._timeline.elapsed < self._denies_until else self.placed.get(ticket.id)
 
     def _query(self, ticket):
-        if (order := self._known(ticket)) is None:
-            self.link.report(NoSuchOrder(self.name, ticket.id))
-        else:
+        if (order := self._known(ticket)) is not None:
             self._send(order, self._report(order, is_answer=True))
+        elif self._scenario.happens("deny as a rejection"):
+            self.link.report(OrderReport(self.name, ticket.id, word=Word.REJECTED, filled=ZERO, is_answer=True))
+        else:
+            self.link.report(NoSuchOrder(self.name, ticket.id))
 
     def _tell(self, order, trade=None):
         report = self._report(order, trade)
@@ -284,21 +317,18 @@ class VenueWithIds(ModelVenue):
         self._send(order, report)
 
     def _report(self, order, trade=None, *, is_answer=False):
-        average = (order.notional / order.filled).quantize(_AVERAGE_PLACES) if order.filled else None
+        average = (order.notional / order.filled).quantize(self._scenario.average_places) if order.filled else None
         if average is not None and self._scenario.happens("omit average"):
             average = None
             order.marks.add("no average")
-        return OrderReport(
-            self.name,
-            order.placement_id,
-            order.id,
-            order.word,
-            order.filled,
-            average,
-            trade=trade,
-            cancel_pending=order.cancel_pending,
-            is_answer=is_answer,
-        )
+        totals = self._inexact(order.filled), average
+        report = OrderReport(self.name, order.placement_id, order.id, order.word, *totals, trade=trade)
+        if order.placement_id is not None and self._scenario.happens("omit optional fields"):
+            return replace(report, is_answer=is_answer)
+        optional = {"symbol": order.symbol, "side": order.side, "cancel_pending": order.cancel_pending}
+        if order.placement_id is None:
+            optional |= {"quantity": order.quantity, "price": order.price}
+        return replace(report, is_answer=is_answer, **optional)
 
 
 class NamelessVenue(ModelVenue):
@@ -306,7 +336,8 @@ class NamelessVenue(ModelVenue):
 
     def on_logon(self):
         super().on_logon()
-        for symbol in self._books:
+        self._lag = max(self._timeline.offset, 0)
+        for symbol in self.feed.books:
             self._survey(symbol, self._timeline.now())
 
     def _place(self, ticket):
@@ -324,7 +355,7 @@ class NamelessVenue(ModelVenue):
             self._send(order, reply)
 
     def _cancel(self, ticket):
-        order = self.orders[ticket.venue_order_id]
+        order = self.known_as(ticket)
         if not order.leaves or self._scenario.happens("refuse cancel"):
             order.marks.add("cancel refused")
             self.link.report(CancelRefused(self.name, ticket.id, Refusal.UNSURE, "not_found", order.id))
@@ -333,6 +364,9 @@ class NamelessVenue(ModelVenue):
             self._send(order, replace(self._report(order), placement_id=ticket.id))
 
     def _tell(self, order, trade=None):
+        if trade is not None and self._scenario.happens("late fee"):
+            fees = self._random.choice((None, (order.notional - trade.quantity * trade.price) * FEE_RATE))
+            self._send(order, replace(self._report(order), fees=fees))
         self._send(order, self._report(order))
 
     def _report(self, order, *, is_answer=False):
@@ -341,13 +375,13 @@ class NamelessVenue(ModelVenue):
             None,
             order.id,
             order.word,
-            order.filled,
-            notional=order.notional,
+            self._inexact(order.filled),
+            notional=self._inexact(order.notional),
             fees=order.notional * FEE_RATE,
             is_answer=is_answer,
             symbol=order.symbol,
             side=order.side,
             quantity=order.quantity,
             price=order.price,
-            created_at=order.created_at,
+            created_at=order.created_at + self._lag,
         )

@@ -1,21 +1,22 @@
 """The checks once the faults have stopped and the engine has had time to converge."""
 
 from collections import Counter, defaultdict
-from decimal import Decimal
+from decimal import Decimal, localcontext
 
+from fixengine.core.amounts import EXACT
 from fixengine.core.breaks import BreakKind
-from fixengine.core.entrance import Core
 from fixengine.core.events import Execution
+from fixengine.core.memory.state import State
 from fixengine.core.orders import OrderType, Side, Status, TimeInForce
 from fixengine.core.states import PlacementState
 from fixengine.core.times import SECOND
 from tests.faults import excuses
-from tests.faults.scenario import DROP_COPY, FEE_RATE
+from tests.faults.scenario import DROP_COPY, FEE_RATE, WITH_IDS
 from tests.faults.timeline import require
 from tests.faults.venues import likeness
 
 ZERO = Decimal(0)
-ROUNDING = Decimal("1e-6")  # of a value inferred from an average with eight places
+ROUNDING = Decimal("1e-9")
 
 
 def check_all(world):
@@ -31,12 +32,19 @@ def check_all(world):
 def check_memory(world):
     """Between any two turns: what is in memory is in the store, and the running sums equal a recount."""
     state, now = world.host.engine.core.state, world.timeline.now()
-    stored = Core(state.rules, world.host.store.recover(now), now).state
+    if state.changes.needs_commit:  # it has just started
+        return
+    recovered = world.host.store.recover(now)
+    with localcontext(EXACT):
+        stored = State(state.rules, recovered, now)
+        for order in recovered.orders:
+            stored.remember(order)
     for order_id in sorted({order.id for s in (state, stored) for order in s.orders.values() if order.is_tracked}):
         pair = state.orders.get(order_id), stored.orders.get(order_id)
         require(pair[0] == pair[1], "the store equals memory", *pair)
     for part in ("last_id", "halts", "breaks", "last_seen"):
         require(getattr(state, part) == getattr(stored, part), "the store equals memory", part)
+    require(not stored.changes.needs_commit, "the store equals memory", "its instruments are spelt otherwise")
     require(_indexes(state) == _indexes(stored), "the store equals memory", _indexes(state), _indexes(stored))
     for client in state.rules.clients:
         sums = [_sums(s.ledger.accounts[client]) for s in (state, stored)]
@@ -47,32 +55,35 @@ def check_nothing_is_left(world):
     """After a last kill, and when every watch has run out."""
     state = world.host.engine.core.state
     require(not state.orders, "nothing is left", *state.orders.values())
-    leftovers = [state.names, state.placements, state.inquiries, state.unanswered, state.stops.ladders]
+    leftovers = [state.names, state.placements, state.stops.ladders, state.blind, state.fill_indexes]
+    leftovers += [state.inquiries, state.cancel_attempts, state.plan_attempts, state.plan_steps, state.stop_deadlines]
+    leftovers += [state.questions, state.answer_deadlines, state.cancel_retries, state.cancel_deadlines, state.expiries]
+    leftovers += state.at_the_gate.values()
     for venue in state.venues.values():
-        leftovers += [venue.tracked, venue.by_venue_order_id, venue.twins, venue.early_reports]
+        leftovers += [venue.by_symbol, venue.by_venue_order_id, venue.twins, venue.early_reports, venue.lost]
+        leftovers += [venue.cancels.waiting, venue.cancels.out, *venue.overdue.values()]
     require(not any(leftovers), "nothing is left", leftovers)
 
 
 def _indexes(state):
-    prices = {
-        (name, *key): prices.ascending
-        for name, venue in state.venues.items()
-        for key, prices in venue.resting.items()
-        if prices.ascending
-    }
-    return prices, state.stops.ladders, {name: sorted(venue.tracked) for name, venue in state.venues.items()}
+    venues = state.venues.items()
+    prices = {(name, *key): p.ascending for name, v in venues for key, p in v.own_prices.sets.items() if p.ascending}
+    tracked = sorted(placement.id for _, venue in venues for placement in venue.tracked())
+    return prices, state.stops.ladders, tracked
 
 
 def _sums(account):
     by_key = account.open_quantity, account.reserved, account.moved
     sums = [{key: amount for key, amount in amounts.items() if amount} for amounts in by_key]
-    return account.exposures, account.open_notional, account.positions, *sums
+    reducing = sorted(order_id for orders in account.reducing.values() for order_id in orders)
+    return reducing, account.exposures, account.open_notional, account.positions, *sums
 
 
 def _all_is_delivered_and_answered(world):
     for name, desk in world.desks.items():
         for report in world.audit.reports.values():
-            if report.client == name or (name == DROP_COPY and isinstance(report, Execution)):
+            is_copied = isinstance(report, Execution) or report.id in world.audit.refusals_of_what_was_pending
+            if report.client == name or (name == DROP_COPY and is_copied):
                 require(report.id in desk.blotter.seen, "every report is delivered", name, report)
         require(not desk.session.owed, "a resend request gets its reports", name, sorted(desk.session.owed))
         require(not desk.blotter.unanswered, "every request is answered", *desk.blotter.unanswered.values())
@@ -84,7 +95,8 @@ def _owners(world):
     """The placement that the engine takes each venue order for."""
     owners = {}
     for placed in world.audit.placements.values():
-        order = world.venues[placed.venue].orders.get(placed.venue_order_id)
+        order = world.venues[placed.venue].known_as(placed)
+        require(order is not None or placed.venue_order_id is None, "one owner for each order", placed)
         if order is not None:
             require(order not in owners, "one owner for each order", order)
             owners[order] = placed
@@ -104,9 +116,12 @@ def _fills_match(world, lines, owners):
     for placed in world.audit.placements.values():
         order, fills = orders.get(placed.id), booked[placed.id]
         quantity, value = (ZERO, ZERO) if order is None else (order.filled, order.notional)
-        equal = sum(f.quantity for f in fills) == quantity and abs(sum(f.notional for f in fills) - value) < ROUNDING
+        # An inferred fill is as exact as the venue's average.
+        leeway = ROUNDING + any(f.inferred for f in fills) * quantity * world.scenario.average_places
+        equal = sum(f.quantity for f in fills) == quantity and abs(sum(f.notional for f in fills) - value) < leeway
         if equal:
-            require(abs(sum(f.fee for f in fills) - value * FEE_RATE) < ROUNDING, "fees match", order, fills)
+            fee_error = abs(sum(f.fee for f in fills) - value * FEE_RATE)
+            require(fee_error < ROUNDING + leeway * FEE_RATE * (placed.venue == WITH_IDS), "fees match", order, fills)
         else:
             require(_is_on_record(world, placed, order), "fills match", order, fills)
             world.timeline.reached["excused: muddled amendment"] += 1
@@ -131,7 +146,7 @@ def _is_noticed(world, venue, order, owners):
     stood_in = any(other.placement_id is None and placed in alike for other, placed in owners.items())
     return (
         (stood_in and not order.leaves)
-        or any(known.subject == f"{venue.name}:{order.id}" for known in world.audit.breaks.values())
+        or any(excuses.is_about(known, venue, order) for known in world.audit.breaks.values())
         or any(BreakKind.AMBIGUOUS_MATCH in world.audit.breaks_on(placed.id) for placed in alike)
     )
 
@@ -157,14 +172,17 @@ def _open_orders_match(world, lines, owners):
             continue
         require(order.status in (Status.NEW, Status.PARTIALLY_FILLED), "nothing is left pending", order)
         is_held = terms.type in (OrderType.STOP, OrderType.STOP_LIMIT) and not audited.fired
-        require(is_held or working[order_id], "an open order is at a venue", line.last)
+        is_stuck = BreakKind.STUCK_STOP in world.witness.orders[order_id].breaks.values()
+        is_muddled = any(excuses.is_muddled(order) for order, p in owners.items() if p.order_id == order_id)
+        at_venues = working[order_id] == line.quantity - line.filled or (is_muddled and working[order_id])
+        require(is_held or is_stuck or at_venues, "LeavesQty is what works", line.last, working[order_id])
         require(not audit.is_killed(audited, None), "a kill takes effect", line.last)
         require(order_id not in audit.taken_down, "a cancel takes effect", line.last)
         reopened = any("reopened" in order.marks for order, p in owners.items() if p.order_id == order_id)
         require(order_id not in audit.abandoned or reopened, "cancel on disconnect", line.last)
         at_once = terms.time_in_force is TimeInForce.IOC or terms.type is OrderType.MARKET
         at_once = at_once or (audited.fired and terms.type is not OrderType.STOP_LIMIT)
-        require(is_held or not at_once, "an immediate order does not rest", line.last)
+        require(is_held or is_stuck or not at_once, "an immediate order does not rest", line.last)
         overdue = terms.expire_at is not None and terms.expire_at < state.now - 10 * SECOND
         require(not overdue, "orders expire", line.last)
         reserved = state.ledger.accounts[order.client].exposures[order_id].quantity
@@ -176,7 +194,7 @@ def _ledger_is_the_sum_of_the_fills(world, lines):
     for line in lines.values():
         sign = 1 if line.last.terms.side is Side.BUY else -1
         for fill in line.fills.values():
-            moved[line.last.client][line.last.instrument[:3]] += sign * fill.quantity
+            moved[line.last.client][line.last.symbol[:3]] += sign * fill.quantity
             moved[line.last.client]["USD"] -= sign * fill.notional + fill.fee
     for client, account in world.host.engine.core.state.ledger.accounts.items():
         for asset in sorted({*account.moved, *moved[client]}):

@@ -10,13 +10,15 @@ from fixengine.desks import outbox
 from tests.faults import verdict
 from tests.faults.audit import Audit
 from tests.faults.desks import ModelDesk
+from tests.faults.edits import EDITS
 from tests.faults.host import Host
 from tests.faults.scenario import DROP_COPY, NAMELESS, TICK, WITH_IDS, Scenario
 from tests.faults.staff import NAME, Operator
 from tests.faults.timeline import Timeline, require
 from tests.faults.venues import NamelessVenue, VenueWithIds
+from tests.faults.witness import Witness
 
-MAX_CLOCK_ERROR = 25 * SECOND  # the core counts on a venue's clock being within 30 s of ours
+MAX_CLOCK_ERROR = 10 * MINUTE
 LAST_ECHO = 16 * SECOND  # by then, all that the storm delayed has arrived
 
 
@@ -38,6 +40,7 @@ class World:
         rules, models = self.scenario.rules, {WITH_IDS: VenueWithIds, NAMELESS: NamelessVenue}
         self.middles = dict.fromkeys(rules.instruments, Decimal(100))
         self.audit = Audit(self)
+        self.witness = Witness(self)
         self.host = Host(self)
         self.venues = {name: models[name](self, name) for name in rules.venues}
         self.desks = {name: ModelDesk(self, name) for name in rules.clients}
@@ -45,6 +48,11 @@ class World:
         self._random = self.scenario.random
         self._tick_interval = SECOND // 2
         self._ticks = 0
+
+    @property
+    def time_is_lost(self):
+        """Across a restart, only the wall clock can tell how long ago something was."""
+        return self.troubles.issuperset(("clock step", "crash"))
 
     def run(self):
         self.timeline.note("rules", self.scenario.rules.venues, *self.scenario.rules.instruments.values())
@@ -74,8 +82,9 @@ class World:
         self.timeline.note("calm")
         self.scenario.calm = True
         self._tick_interval = SECOND
-        # Timers that were set before the clock stepped back run late by that much.
-        self.timeline.run_for(LAST_ECHO + (2 * MAX_CLOCK_ERROR if "clock step" in self.troubles else 0))
+        if self.host.next_rules is not self.scenario.rules:
+            self.host.restart_with(self.scenario.rules)
+        self.timeline.run_for(LAST_ECHO + max(self.scenario.faults_end_at - self.timeline.elapsed, 0))
         if WITH_IDS in self.venues:
             self.venues[WITH_IDS].send_statement()
         self._tick_interval = 2 * SECOND
@@ -113,15 +122,15 @@ class World:
         self.host.submit(Tick())
         if self._ticks % 3 == 0 or self._tick_interval > 2 * SECOND:
             for venue in self.venues.values():
-                venue.publish()
+                venue.feed.publish()
         self.timeline.after(self._tick_interval, self._tick)
 
-    def _move_market(self):
+    def _move_market(self, ticks=5):
         for name in self.middles:
-            self.middles[name] += TICK * self._random.randint(-5, 5)
+            self.middles[name] = max(self.middles[name] + TICK * self._random.randint(-ticks, ticks), Decimal(50))
             for venue in self.venues.values():
-                venue.quote(name[:3], self.middles[name])
-                venue.publish()
+                venue.feed.quote(name[:3], self.middles[name])
+                venue.feed.publish()
 
     def _take(self, step):
         random, a_while = self._random, self.scenario.a_while
@@ -130,7 +139,7 @@ class World:
         match step:
             case "place" | "cancel" | "replace" | "mass cancel" | "status":
                 getattr(trader, step.replace(" ", "_"))()
-            case "trade" | "cancel unasked" | "foreign order":
+            case "trade" | "cancel unasked" | "foreign order" | "refuse status requests" | "throttle cancels":
                 getattr(venue, step.replace(" ", "_"))()
             case "amend trade" | "deny orders" if WITH_IDS in self.venues:
                 getattr(self.venues[WITH_IDS], step.replace(" ", "_"))()
@@ -146,12 +155,17 @@ class World:
                 session.stall()
             case "move market":
                 self._move_market()
-            case "stall feed":
+            case "market gaps":
+                self._move_market(ticks=40)
+            case "stall feed" | "hollow feed" | "cross feed" | "freeze feed":
                 self.troubles.add("no feed")
-                venue.feed_resumes_at = self.timeline.elapsed + 12 * SECOND + a_while()
-            case "cut link":
+                venue.feed.spoil(step.split()[0], self.timeline.elapsed + self.scenario.an_age())
+            case "cut link" | "long outage":
                 self.troubles.add("outage")
-                venue.link.cut(a_while())
+                venue.link.cut(a_while() if step == "cut link" else self.scenario.an_age())
+            case "edit the configuration":
+                self.troubles.add("edit")
+                self.host.restart_with(random.choice(EDITS)(self.scenario.rules, random))
             case "restrict venue":
                 self.troubles.add("venue closed to us")
                 venue.restrict()
@@ -159,4 +173,4 @@ class World:
                 self.host.crash()
             case "step clock":
                 self.troubles.add("clock step")
-                self.timeline.offset = random.randint(-MAX_CLOCK_ERROR, MAX_CLOCK_ERROR) // random.choice((1, 10))
+                self.timeline.offset = random.randint(-MAX_CLOCK_ERROR, MAX_CLOCK_ERROR) // random.choice((1, 25, 250))

@@ -18,10 +18,9 @@ from websockets.sync.client import connect
 from fixengine.cli.app import app
 from fixengine.config.sections import Config
 from fixengine.core.breaks import Break, BreakKind
-from fixengine.core.changes import Halt
+from fixengine.core.changes import Halt, Position
 from fixengine.core.denials import Reason
 from fixengine.core.events import AnyEvent
-from fixengine.core.memory.ledger import Position
 from fixengine.core.orders import Order
 from fixengine.store.batch import SessionRecord
 from fixengine.store.postgres_writer import Leader

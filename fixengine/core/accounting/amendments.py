@@ -4,30 +4,38 @@ from decimal import Decimal
 
 from fixengine.core.accounting import fills
 from fixengine.core.amounts import ZERO
-from fixengine.core.at_venue import placing
 from fixengine.core.breaks import BreakKind
 from fixengine.core.memory.state import State
-from fixengine.core.orders import Fill, FillKind, Order, Placement
+from fixengine.core.orders import FillKind, Order, Placement
 from fixengine.core.reports import OrderReport, TradeAmended
-from fixengine.core.states import Word
 
 
-def amend(state: State, order: Order, placement: Placement, amendment: TradeAmended) -> None:
-    if fills.is_known(order, placement, amendment.id):
-        return
+def amend(state: State, order: Order, placement: Placement, amendment: TradeAmended) -> bool:
+    """Returns whether it was new."""
+    if fills.is_known(state, order, placement, amendment.id):
+        return False
     placement.amended, placement.claimed = True, ZERO
     corrected = amendment.corrected
     quantity, price = (corrected.quantity, corrected.price) if corrected else (ZERO, ZERO)
-    fill = _latest_record(order, placement, amendment.trade_id)
+    fill = state.fill_index(order).latest(placement.id, amendment.trade_id)
     if fill is None:
         _amend_inferred(state, order, placement, amendment, quantity)
     elif fill.kind is FillKind.BUST:
-        fills.absorb(placement, amendment.id, ZERO)
+        fills.absorb(state, placement, amendment.id, ZERO)
     else:
-        fills.amend(state, order, placement, fill, quantity, quantity * price, amendment.id)
-    if placement.filled < placement.quantity:
-        placing.move(state, placement, Word.REOPENED)
-    placing.doubt(state, placement)
+        fills.amend(
+            state,
+            order,
+            placement,
+            fill,
+            quantity,
+            quantity * price,
+            amendment.id,
+            corrected.fee if corrected else None,
+        )
+    state.save_placement(placement)
+    state.doubt(placement)
+    return True
 
 
 def _amend_inferred(state: State, order: Order, placement: Placement, amendment: TradeAmended, kept: Decimal) -> None:
@@ -40,8 +48,10 @@ def _amend_inferred(state: State, order: Order, placement: Placement, amendment:
         over = ZERO if report.filled is None else max(placement.filled - report.filled, ZERO)
         still_absorbed, excess = ZERO, min(over, placement.unmatched)
         placement.unmatched -= excess
-    fills.absorb(placement, amendment.trade_id, ZERO)  # so that the trade itself is not booked if it comes after all
-    fills.absorb(placement, amendment.id, still_absorbed)
+    fills.absorb(
+        state, placement, amendment.trade_id, ZERO
+    )  # so that the trade itself is not booked if it comes after all
+    fills.absorb(state, placement, amendment.id, still_absorbed)
     if excess or kept:
         _shrink_inferred(state, order, placement, excess, report)
     text = f"{placement.venue} amended trade {amendment.trade_id}, which has no fill of its own"
@@ -50,11 +60,7 @@ def _amend_inferred(state: State, order: Order, placement: Placement, amendment:
 
 def _shrink_inferred(state: State, order: Order, placement: Placement, excess: Decimal, report: OrderReport) -> None:
     """Latest first. If that brings us to the venue's quantity, the last one touched is priced to its value."""
-    superseded = {fill.amends for fill in order.fills}
-    for fill in order.fills[::-1]:
-        stands = fill.kind is not FillKind.BUST and fill.id not in superseded
-        if not (stands and fill.inferred and fill.placement_id == placement.id):
-            continue
+    for fill in (fill for fill in fills.standing(state, order, placement) if fill.inferred):
         taken = min(excess, fill.quantity)
         quantity, excess = fill.quantity - taken, excess - taken
         notional = quantity * fill.price
@@ -65,13 +71,3 @@ def _shrink_inferred(state: State, order: Order, placement: Placement, excess: D
             fills.amend(state, order, placement, fill, quantity, notional, None)
         if not excess:
             return
-
-
-def _latest_record(order: Order, placement: Placement, trade_id: str) -> Fill | None:
-    """Of the trade, through any corrections."""
-    latest = None
-    for fill in order.fills:
-        named = fill.placement_id == placement.id and fill.venue_fill_id == trade_id
-        if (latest is None and named) or (latest is not None and fill.amends == latest.id):
-            latest = fill
-    return latest

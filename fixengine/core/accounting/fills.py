@@ -1,16 +1,16 @@
 """Writes a fill, a bust or a correction into the totals and the ledger, and reports it to the client."""
 
+from collections.abc import Iterator
 from decimal import Decimal
 
+from fixengine.core.accounting.acceptance import restate
 from fixengine.core.accounting.replies import report
 from fixengine.core.amounts import average, plain, rounded
-from fixengine.core.at_venue import placing
 from fixengine.core.breaks import BreakKind
 from fixengine.core.events import ExecutionKind
 from fixengine.core.memory.state import State
 from fixengine.core.orders import Fill, FillKind, Order, OrderType, Placement, Status, StopState
-from fixengine.core.states import Word
-from fixengine.core.working import lifecycle
+from fixengine.core.states import WORKING
 
 _REPORTED_AS = {
     FillKind.TRADE: ExecutionKind.FILL,
@@ -30,8 +30,10 @@ def add(
     trade_id: str | None,
 ) -> None:
     """With no trade id, it is inferred."""
-    placing.move(state, placement, Word.OPEN)  # a fill proves that the venue has the order, whatever we thought
-    lifecycle.confirm(state, order, placement)
+    if order.declined and order.end is None and placement.state not in WORKING:
+        leaves = order.terms.quantity - order.filled + min(quantity, order.declined)
+        if leaves > 0:
+            restate(state, order, leaves, f"the part that had ended at {placement.venue} has traded after all")
     if order.end is Status.REJECTED:
         order.end = Status.CANCELED  # an order with a fill was not rejected, but neither is it live
     if order.terms.type is OrderType.OCO and order.stop is StopState.ARMED and not order.terms.keep_stop:
@@ -53,28 +55,40 @@ def amend(
     quantity: Decimal,
     notional: Decimal,
     amendment_id: str | None,
+    fee: Decimal | None = None,
 ) -> None:
-    """Make a standing fill this quantity and notional. Zero busts it."""
-    fee = rounded(old.fee * notional / old.notional) if old.notional else old.fee
+    """Make a standing fill this quantity and notional. Zero busts it. With no fee, the old one is prorated."""
+    origin = old.fee_estimated and fee is None, old.inferred, amendment_id
+    if fee is None:
+        fee = rounded(old.fee * notional / old.notional) if old.notional else old.fee
     if quantity:
         kind, amounts = FillKind.CORRECTION, (quantity, average(notional, quantity), notional, fee)
     else:
         kind, amounts = FillKind.BUST, (old.quantity, old.price, old.notional, old.fee)
-    origin = old.fee_estimated, old.inferred, amendment_id
     fill = Fill(state.next_id(), state.now, placement.id, *amounts, *origin, kind, old.id)
     _record(state, order, placement, fill, quantity - old.quantity, notional - old.notional, fee - old.fee)
 
 
-def is_known(order: Order, placement: Placement, venue_id: str) -> bool:
+def standing(state: State, order: Order, placement: Placement) -> Iterator[Fill]:
+    """The placement's fills that nothing has busted or corrected, latest first."""
+    amended = state.fill_index(order).amended_by
+    for fill in reversed(order.fills):
+        if fill.placement_id == placement.id and fill.kind is not FillKind.BUST and fill.id not in amended:
+            yield fill
+
+
+def is_known(state: State, order: Order, placement: Placement, venue_id: str) -> bool:
     """Whether the trade or amendment with this id has been dealt with."""
-    return venue_id in (placement.absorbed or ()) or any(
-        fill.venue_fill_id == venue_id and fill.placement_id == placement.id for fill in order.fills
-    )
+    return venue_id in (placement.absorbed or ()) or state.fill_index(order).latest(placement.id, venue_id) is not None
 
 
-def absorb(placement: Placement, venue_id: str, quantity: Decimal) -> None:
+def absorb(state: State, placement: Placement, venue_id: str, quantity: Decimal) -> None:
     """Note a trade or amendment that gets no fill of its own, and how much of the inferred fills it stands for."""
-    placement.absorbed = {**(placement.absorbed or {}), venue_id: quantity}
+    if placement.absorbed is None:
+        placement.absorbed = {}
+    placement.absorbed[venue_id] = quantity
+    state.changes.absorbed[placement.id, venue_id] = placement
+    state.save_placement(placement)
 
 
 def _record(
@@ -94,3 +108,8 @@ def _record(
         if filled > ordered:
             text = f"{placement.venue} filled {plain(filled)} of {plain(ordered)}"
             state.raise_break(BreakKind.OVERFILL, placement, text, fill=fill)
+    if fill.kind is not FillKind.BUST and placement.side.is_worse(fill.price, placement.price):
+        text = f"{placement.venue} filled {plain(fill.quantity)} at {plain(fill.price)}"
+        state.raise_break(
+            BreakKind.PAST_LIMIT, placement, f"{text}, past the limit {plain(placement.price)}", fill=fill
+        )

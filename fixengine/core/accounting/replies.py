@@ -46,6 +46,7 @@ def report(
             text,
             request_id,
             position_in_request,
+            order.notes,
         )
     )
 
@@ -83,12 +84,14 @@ def reject_change(
     denial: Denial,
     *,
     is_replace: bool,
+    was_pending: bool = False,
 ) -> None:
     """Refuse a cancel or a replace."""
     order_id, status, account = (order.id, order.status, order.account) if order else (0, Status.REJECTED, None)
+    id_ = state.next_id()
     state.changes.events.append(
         CancelRejected(
-            state.next_id(),
+            id_,
             state.now,
             client,
             order_id,
@@ -99,7 +102,16 @@ def reject_change(
             denial.reason,
             denial.text,
             account,
+            _standing(order, id_, state.now, denial.text) if order and was_pending else None,
         )
+    )
+
+
+def _standing(order: Order, id_: int, at: int, text: str) -> Execution:
+    head = id_, at, order.client, order.id, ExecutionKind.STATUS, order.status, order.cl_ord_id
+    totals = order.filled, order.leaves, order.average_price
+    return Execution(
+        *head, order.symbol, order.instrument, order.terms, *totals, order.account, order.labels, text=text
     )
 
 
@@ -113,7 +125,9 @@ def reject_pending(state: State, order: Order, denial: Denial, *, cancel: bool =
     for pending in (replacement, request):
         if pending is not None:
             names = pending.cl_ord_id, pending.orig_cl_ord_id
-            reject_change(state, order.client, order, *names, denial, is_replace=pending is replacement)
+            reject_change(
+                state, order.client, order, *names, denial, is_replace=pending is replacement, was_pending=True
+            )
 
 
 def refuse_command(state: State, reason: Reason, text: str) -> None:

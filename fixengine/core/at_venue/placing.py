@@ -1,62 +1,54 @@
-"""A placement's dealings with its venue: sending it, moving it through the state table, cancelling it."""
+"""Sends a placement to its venue, and moves it through the state table."""
 
-from heapq import heappush
+from collections import OrderedDict
+from decimal import Decimal
 
+from fixengine.core.at_venue import cancelling, overdue
 from fixengine.core.breaks import BreakKind
-from fixengine.core.events import CancelSent, Leg, PlacementMoved, Routed
-from fixengine.core.instructions import Cancel, Place, Ticket
+from fixengine.core.events import PlacementMoved
+from fixengine.core.instructions import Place, Ticket
+from fixengine.core.memory.progress import Inquiry
 from fixengine.core.memory.state import State
 from fixengine.core.memory.venue import likeness
 from fixengine.core.orders import Order, Placement
-from fixengine.core.states import GIVEN_UP, LIVE, UNANSWERED, PlacementState, Word, next_state
-from fixengine.core.times import MINUTE, SECOND
-from fixengine.core.working.routing import Route
-
-SEND_DEADLINE = 2 * SECOND  # a placement is written within this of its commit, or never
-ANSWER_TIME = 2 * SECOND  # how long a venue has to answer before we ask
-SECOND_OPINION = 3 * SECOND  # the least time between two answers that count as two
-WATCH_TIME = 15 * MINUTE
+from fixengine.core.rules import Listing
+from fixengine.core.states import GIVEN_UP, LIVE, UNANSWERED, CancelWord, PlacementState, Word, next_state
+from fixengine.core.times import ANSWER_TIME, WATCH_TIME
 
 _ENDED_BY_AN_ANSWER = (BreakKind.UNKNOWN_OUTCOME, BreakKind.AMBIGUOUS_MATCH)
-_ENDED_BY_CLOSING = (BreakKind.CANCEL_REFUSED, BreakKind.MISSING_ORDER, BreakKind.UNVERIFIABLE)
+_ENDED_BY_CLOSING = (BreakKind.CANCEL_REFUSED, BreakKind.MISSING_ORDER)
 
 
-def place(state: State, order: Order, route: Route, *, immediate: bool) -> None:
-    """Act on a route, and put its reasons on record."""
-    legs = []
-    for listing, quantity, price in route.legs:
-        terms = listing.symbol, order.terms.side, quantity, price
-        placement = Placement(state.next_id(), order.id, listing.venue, *terms, state.now, PlacementState.SENT)
-        placement.immediate = immediate
-        venue = state.venues[listing.venue]
-        if not venue.rules.capabilities.client_ids:
-            # Two lost replies to orders that look the same could never be told apart.
-            twins = venue.twins.setdefault(likeness(placement), [])
-            if twins:
-                placement.state = PlacementState.QUEUED
-            twins.append(placement)
-        order.placements.append(placement)
-        state.placements[placement.id] = placement
-        venue.prices(placement).add(price)
-        state.save_placement(placement)
-        heappush(state.questions, (state.now + ANSWER_TIME, placement.id))
-        if placement.state is PlacementState.SENT:
-            state.instruct(placement.venue, Place(Ticket.of(placement)))
-        legs.append(Leg(placement.id, placement.venue, quantity, price))
-    passed_over = {venue: denial.text for venue, denial in route.passed_over.items()} or None
-    state.changes.events.append(
-        Routed(
-            state.next_id(),
-            state.now,
-            order.client,
-            order.id,
-            route.method,
-            tuple(legs),
-            route.quotes,
-            passed_over,
-            route.saved,
-        )
-    )
+def place(
+    state: State, order: Order, listing: Listing, quantity: Decimal, price: Decimal, *, immediate: bool
+) -> Placement:
+    terms = listing.symbol, order.terms.side, quantity, price
+    placement = Placement(state.next_id(), order.id, listing.venue, *terms, state.now, PlacementState.SENT)
+    placement.immediate = immediate
+    venue = state.venues[listing.venue]
+    if not venue.takes_our_ids:
+        # Two lost replies to orders that look the same could never be told apart.
+        twins = venue.twins.setdefault(likeness(placement), OrderedDict())
+        if twins:
+            placement.state = PlacementState.QUEUED
+        twins[placement.id] = placement
+    order.placements.append(placement)
+    state.placements[placement.id] = placement
+    state.save_placement(placement)
+    _start_the_clock(state, placement)
+    if placement.state is PlacementState.SENT:
+        state.instruct(placement.venue, Place(Ticket.of(placement)))
+    return placement
+
+
+def resume(state: State) -> None:
+    """At start-up. One that was queued passed the gate too long ago."""
+    for venue in state.venues.values():
+        for placement in list(venue.tracked()):
+            if placement.state is PlacementState.QUEUED:
+                move(state, placement, Word.UNSENT, "the engine stopped before it was sent")
+            elif placement.state is PlacementState.SENT and not venue.takes_our_ids:
+                venue.twins.setdefault(likeness(placement), OrderedDict())[placement.id] = placement
 
 
 def move(state: State, placement: Placement, word: Word, text: str = "") -> None:
@@ -65,112 +57,76 @@ def move(state: State, placement: Placement, word: Word, text: str = "") -> None
     new = next_state(old, word)
     if new is old:
         return
+    order, venue = state.orders[placement.order_id], state.venues[placement.venue]
     placement.state, placement.text = new, text
     placement.watch_until = state.now + WATCH_TIME if new is PlacementState.ABSENT else None
-    venue = state.venues[placement.venue]
-    if new in LIVE and old not in LIVE:
-        venue.prices(placement).add(placement.price)
-    elif old in LIVE and new not in LIVE:
-        venue.prices(placement).remove(placement.price)
     state.save_placement(placement)
-    client = state.orders[placement.order_id].client
-    state.changes.events.append(
-        PlacementMoved(
-            state.next_id(),
-            state.now,
-            client,
-            placement.order_id,
-            placement.id,
-            placement.venue,
-            new,
-            placement.venue_order_id,
-            text,
-        )
-    )
-    if new not in UNANSWERED:
-        state.unanswered.pop(placement.id, None)
+    state.stir(order)
+    about = placement.id, placement.venue, new, placement.venue_order_id, text
+    state.changes.events.append(PlacementMoved(state.next_id(), state.now, order.client, order.id, *about))
+    if new not in LIVE:
+        cancelling.step(state, placement, CancelWord.ENDED)
     if state.breaks and new not in UNANSWERED:
-        for kind in _ENDED_BY_AN_ANSWER + (() if new in LIVE else _ENDED_BY_CLOSING):
-            state.clear_break(kind, str(placement.id), f"the placement is now {new}")
-    if old in GIVEN_UP and word is not Word.REJECTED:
+        _clear_breaks(state, placement)
+    if (old in GIVEN_UP and word is not Word.REJECTED) or (old is PlacementState.CANCELED and new in LIVE):
         placement.retired = placement.rerouted = True
+        state.save_placement(placement)
         state.raise_break(BreakKind.STRAY_ORDER, placement, f"{placement.venue} has an order that was {old}")
     if new is PlacementState.ABSENT:
-        ask_later(state, placement, ANSWER_TIME)
+        state.inquiry(placement).watch_ends_at = state.steady + WATCH_TIME
+        state.ask_later(placement, ANSWER_TIME)
     if venue.twins and new is not PlacementState.SENT:
         _release_twin(state, placement)
 
 
-def cancel(state: State, placement: Placement) -> None:
-    """Send a cancel if one can go now. If not, whatever lifts the obstacle leads here again."""
-    if placement.state is PlacementState.QUEUED:
-        move(state, placement, Word.UNSENT, "it was cancelled before it was sent")
-    # Tresso refuses a cancel until it has acknowledged the order, and Moonbase's id is not known before that.
-    if placement.state not in (PlacementState.OPEN, PlacementState.STRAY):
-        return
-    inquiry = state.inquiry(placement)
-    if state.venues[placement.venue].up and not inquiry.cancel_sent_at and not inquiry.cancel_refused:
-        inquiry.cancel_sent_at = state.now
-        state.instruct(placement.venue, Cancel(Ticket.of(placement)))
-        client = state.orders[placement.order_id].client
-        state.changes.events.append(
-            CancelSent(state.next_id(), state.now, client, placement.order_id, placement.id, placement.venue)
-        )
-        ask_later(state, placement, ANSWER_TIME)
+def refuse(state: State, placement: Placement, word: Word, text: str) -> None:
+    """The venue has refused the order or never got it, so the order's next placement looks elsewhere."""
+    was = placement.state
+    move(state, placement, word, text)
+    if placement.state is not was and not placement.retired:
+        state.orders[placement.order_id].refused_by += (placement.venue,)
 
 
-def drop_cancel(state: State, placement: Placement) -> None:
-    """No cancel is under way any more, so the next starts afresh."""
-    if (inquiry := state.inquiries.get(placement.id)) is not None:
-        inquiry.cancel_sent_at, inquiry.refusal = 0, None
+def withdraw_queued(state: State, order: Order) -> None:
+    for placement in order.current[:]:
+        if placement.state is PlacementState.QUEUED and order.wants_gone(placement):
+            move(state, placement, Word.UNSENT, "it was cancelled before it was sent")
 
 
-def wants_cancel(order: Order, placement: Placement) -> bool:
-    return placement.state in LIVE and (
-        placement.retired
-        or (placement.immediate and placement.state is not PlacementState.QUEUED)
-        or placement.state is PlacementState.STRAY
-        or order.awaits_first_half
-        or order.cancel is not None
-        or order.ending is not None
-        or not order.is_open
-    )
+def leave_queue(state: State, placement: Placement) -> None:
+    """It has waited as long as a decision of the gate holds. If the queue has moved, the venue is worth another try."""
+    first = next(iter(state.venues[placement.venue].twins.get(likeness(placement), {}).values()), placement)
+    has_moved = state.inquiry(first).sent_at > state.inquiry(placement).sent_at
+    text = "an order with the same terms still awaits the venue's reply"
+    (move if has_moved else refuse)(state, placement, Word.UNSENT, text)
 
 
-def ask_later(state: State, placement: Placement, delay: int) -> None:
-    """Ask the venue about it after the delay, if by then there is still something to find out."""
-    inquiry, due = state.inquiry(placement), state.now + delay
-    if not inquiry.next_at or due < inquiry.next_at:
-        inquiry.next_at = due
-        heappush(state.questions, (due, placement.id))
+def _start_the_clock(state: State, placement: Placement) -> None:
+    state.inquiries[placement.id] = Inquiry(state.steady)
+    state.questions.set(placement.id, state.steady + ANSWER_TIME)
 
 
-def doubt(state: State, placement: Placement, delay: int = 0) -> None:
-    """Keep asking the venue until its totals are known to be ours, or the difference is a break."""
-    placement.in_doubt = True
-    state.save_placement(placement)
-    ask_later(state, placement, delay)
-
-
-def settle_doubt(state: State, placement: Placement) -> None:
-    if placement.id in state.inquiries:
-        state.inquiries[placement.id].odd_totals = None
-    if placement.in_doubt:
-        placement.in_doubt = False
-        state.save_placement(placement)
+def _clear_breaks(state: State, placement: Placement) -> None:
+    reason, is_closed = f"the placement is now {placement.state}", placement.state not in LIVE
+    for kind in _ENDED_BY_AN_ANSWER + (_ENDED_BY_CLOSING if is_closed else ()):
+        state.clear_break(kind, str(placement.id), reason)
+    if is_closed:
+        overdue.unflag(state, BreakKind.UNVERIFIABLE, placement, reason)
 
 
 def _release_twin(state: State, answered: Placement) -> None:
     venue, key = state.venues[answered.venue], likeness(answered)
-    twins = [twin for twin in venue.twins.pop(key, ()) if twin is not answered]
-    if not twins:
+    if (twins := venue.twins.get(key)) is None or twins.pop(answered.id, None) is None:
         return
-    venue.twins[key] = twins
-    first = twins[0]
+    if not twins:
+        del venue.twins[key]
+        return
+    first = next(iter(twins.values()))
     # One that has waited too long, or is no longer wanted, is dropped by the next tick or by its cancel.
-    in_time = 0 <= state.now - first.created_at < ANSWER_TIME
-    wanted = not wants_cancel(state.orders[first.order_id], first)
-    if first.state is PlacementState.QUEUED and in_time and wanted and venue.up:
+    in_time = state.steady - state.inquiry(first).sent_at < ANSWER_TIME
+    wanted = not state.orders[first.order_id].wants_gone(first)
+    if first.state is PlacementState.QUEUED and in_time and wanted and venue.up and not venue.restricted:
         first.created_at = state.now
+        _start_the_clock(state, first)
         move(state, first, Word.RELEASED)
         state.instruct(first.venue, Place(Ticket.of(first)))

@@ -1,59 +1,52 @@
 """Decides when to ask a venue about which placements: after each logon, on a timer, and when an answer is late.
 
-It only asks. The answers are ordinary reports, so asking again changes nothing.
+It only asks. The answers are ordinary reports, so asking again changes nothing. No answer becomes a break.
 """
 
-from heapq import heappop
 from itertools import islice
 
-from fixengine.core.at_venue import identifying, placing, tracking
+from fixengine.core.at_venue import cancelling, identifying, overdue, placing
 from fixengine.core.breaks import BreakKind
 from fixengine.core.events import VenueChanged
 from fixengine.core.instructions import Query, Survey, Ticket
 from fixengine.core.memory.state import State
-from fixengine.core.memory.venue import VenueState, likeness
+from fixengine.core.memory.venue import VenueState
 from fixengine.core.orders import Placement
 from fixengine.core.reports import VenueDoubted, VenueDown, VenueRestricted, VenueUp
-from fixengine.core.states import UNANSWERED, PlacementState
-from fixengine.core.times import MINUTE, SECOND
-from fixengine.core.working import lifecycle
+from fixengine.core.states import LIVE, UNANSWERED, PlacementState
+from fixengine.core.times import ACCEPTANCE_DEADLINE, ACKNOWLEDGEMENT_DEADLINE, SECOND, STATUS_DEADLINE, WATCH_TIME
 
 _FIRST_RETRY = 3 * SECOND + SECOND // 2
 _LAST_RETRY = 15 * SECOND
 _QUICK_RETRIES = 3  # after these, a question no longer spends a scarce survey
 _BURST = SECOND // 4  # how much unused pace is kept
 _SURVEY_GAP = 3 * SECOND
-_BREAK_AFTER = {PlacementState.SENT: 30 * SECOND, PlacementState.PENDING: 10 * MINUTE}
+_DEADLINES = {PlacementState.SENT: ACKNOWLEDGEMENT_DEADLINE, PlacementState.PENDING: ACCEPTANCE_DEADLINE}
 
 
 def resume(state: State) -> None:
-    """Pick up the placements that were loaded at start-up, or whose timers a step of the clock has spoiled."""
-    state.inquiries.clear()
-    state.questions.clear()
+    """Pick up the placements that were loaded at start-up."""
+    overdue.resume(state)
     for venue in state.venues.values():
-        venue.next_query_at = venue.next_reconcile_at = 0
-        venue.surveyed_at.clear()
-        venue.twins.clear()
-        waiting = [p for p in venue.tracked.values() if p.state in (PlacementState.SENT, PlacementState.QUEUED)]
-        if not venue.rules.capabilities.client_ids:
-            for placement in sorted(waiting, key=lambda p: (p.state is PlacementState.QUEUED, p.id)):
-                venue.twins.setdefault(likeness(placement), []).append(placement)
-        for placement in venue.tracked.values():
-            if _needs_answer(state, placement):
-                placing.ask_later(state, placement, 0)
-                if venue.up:
-                    _hold_cancel(state, placement)
+        for placement in venue.tracked():
+            cancelling.resume(state, placement)
+            if placement.watch_until is not None:
+                state.inquiry(placement).watch_ends_at = min(placement.watch_until, state.steady + WATCH_TIME)
+            if _is_in_question(state, placement):
+                state.inquiry(placement)
+                state.ask_later(placement, 0)
+    placing.resume(state)
 
 
 def on_venue_up(state: State, report: VenueUp) -> None:
     venue = state.venues[report.venue]
-    venue.up = True
+    venue.up, venue.clock_lead = True, state.clock_steps.lead
     state.changes.events.append(VenueChanged(state.next_id(), state.now, "", 0, report.venue, up=True))
-    for placement in venue.tracked.values():
+    for placement in list(venue.tracked()):
         if placement.id in state.inquiries:
             state.inquiries[placement.id].asks = 0
-        if _needs_answer(state, placement):
-            _hold_cancel(state, placement)
+        cancelling.on_logon(state, placement)
+        if _is_in_question(state, placement):
             venue.urgent[placement.id] = placement
     _reconcile(state, report.venue, urgent=True)
 
@@ -62,6 +55,8 @@ def on_venue_down(state: State, report: VenueDown) -> None:
     venue = state.venues[report.venue]
     if venue.up or venue.down_because != report.text:
         state.changes.events.append(VenueChanged(state.next_id(), state.now, "", 0, report.venue, False, report.text))
+    if venue.up and venue.silent_since is None:
+        venue.silent_since = state.steady
     venue.up, venue.down_because = False, report.text
 
 
@@ -70,22 +65,25 @@ def on_venue_restricted(state: State, report: VenueRestricted) -> None:
 
 
 def on_venue_doubted(state: State, report: VenueDoubted) -> None:
-    _reconcile(state, report.venue, urgent=True)
+    if report.symbol is None:
+        _reconcile(state, report.venue, urgent=True)
+    else:
+        _ask_about(state, state.venues[report.venue], report.symbol, urgent=True)
 
 
 def on_tick(state: State) -> None:
-    _take_due_questions(state)
-    for placement in state.unanswered.values():
-        waited = state.now - placement.created_at
-        if waited >= _BREAK_AFTER[placement.state]:
-            text = f"{placement.venue} has neither accepted nor refused the order in {waited // SECOND} s"
-            state.raise_break(BreakKind.UNKNOWN_OUTCOME, placement, text)
+    for placement_id in state.questions.take_due(state.steady):
+        _on_question_due(state, state.placements[placement_id])
+    for placement_id in state.answer_deadlines.take_due(state.steady):
+        _check_deadlines(state, state.placements[placement_id])
     for name, venue in state.venues.items():
         if venue.early_reports:
-            identifying.release_early_reports(state, name)
+            identifying.release_early_reports(state, venue, list(venue.early_reports))
         if not venue.up:
+            _check_silence(state, name, venue)
             continue
-        if state.now >= venue.next_reconcile_at and not venue.routine:
+        venue.silent_since = None
+        if state.steady >= venue.next_reconcile_at:
             _reconcile(state, name, urgent=False)
         if venue.rules.capabilities.query_size:
             _send_queries(state, name, venue)
@@ -96,100 +94,111 @@ def on_tick(state: State) -> None:
 
 def _reconcile(state: State, name: str, *, urgent: bool) -> None:
     venue = state.venues[name]
-    venue.next_reconcile_at = state.now + state.rules.reconcile_interval
-    venue.routine.update(venue.tracked)
-    for placement in list(venue.tracked.values()):
-        inquiry = state.inquiries.get(placement.id)
-        if inquiry is not None and inquiry.cancel_refused:
-            inquiry.cancel_refused = False
-            _hold_cancel(state, placement)
+    venue.next_reconcile_at = state.steady + state.rules.reconcile_interval
+    listed = [symbol for at, symbol in state.markets.instruments if at == name]
+    for symbol in sorted({*venue.by_symbol, *listed}):
+        _ask_about(state, venue, symbol, urgent=urgent)
+
+
+def _ask_about(state: State, venue: VenueState, symbol: str, *, urgent: bool) -> None:
+    placements = venue.by_symbol.get(symbol, {})
+    # A survey that is not urgent may be dropped, so it sets no deadline.
+    if venue.rules.capabilities.query_size or urgent:
+        venue.routine.update(placements)
     if venue.rules.capabilities.surveys:
-        in_use = {placement.symbol for placement in venue.tracked.values()}
-        listed = {at.symbol for i in state.rules.instruments.values() for at in i.listings if at.venue == name}
-        for symbol in sorted(in_use | listed):
-            venue.surveys[symbol] = venue.surveys.get(symbol, False) or (urgent and symbol in in_use)
+        venue.surveys[symbol] = venue.surveys.get(symbol, False) or (urgent and bool(placements))
 
 
-def _hold_cancel(state: State, placement: Placement) -> None:
-    """A cancel may or may not have got through, so the next goes only once the venue shows the order open."""
-    if placing.wants_cancel(state.orders[placement.order_id], placement) and placement.state not in UNANSWERED:
-        inquiry = state.inquiry(placement)
-        inquiry.cancel_sent_at, inquiry.refusal = 1, None
-
-
-def _needs_answer(state: State, placement: Placement) -> bool:
+def _is_in_question(state: State, placement: Placement) -> bool:
     if placement.state in UNANSWERED or placement.in_doubt or placement.watch_until is not None:
         return True
-    inquiry = state.inquiries.get(placement.id)
-    refused = inquiry is not None and inquiry.cancel_refused
-    return placement.state is PlacementState.QUEUED or (
-        not refused and placing.wants_cancel(state.orders[placement.order_id], placement)
-    )
+    return cancelling.awaits_status(state, placement)
 
 
-def _take_due_questions(state: State) -> None:
-    while state.questions and state.questions[0][0] <= state.now:
-        due, placement_id = heappop(state.questions)
-        placement, inquiry = state.placements.get(placement_id), state.inquiries.get(placement_id)
-        if placement is None or (inquiry is not None and inquiry.next_at not in (0, due)):
-            continue
-        if inquiry is not None:
-            inquiry.next_at = 0
-        if placement.state is PlacementState.QUEUED:
-            tracking.on_not_sent(state, placement, "an order with the same terms still awaits the venue's reply")
-        elif placement.state is PlacementState.SENT and 0 <= state.now - placement.created_at < placing.ANSWER_TIME:
-            placing.ask_later(state, placement, placement.created_at + placing.ANSWER_TIME - state.now)
-        elif _needs_answer(state, placement):
-            state.venues[placement.venue].urgent[placement_id] = placement
-            if placement.state in UNANSWERED:
-                state.unanswered[placement_id] = placement
+def _on_question_due(state: State, placement: Placement) -> None:
+    venue, inquiry = state.venues[placement.venue], state.inquiries.get(placement.id)
+    if placement.state is PlacementState.QUEUED:
+        placing.leave_queue(state, placement)
+    elif _is_in_question(state, placement):
+        venue.urgent[placement.id] = placement
+        _check_deadlines(state, placement)
+    elif inquiry is not None and inquiry.unheard_since:
+        venue.routine[placement.id] = placement
+    else:
+        state.inquiries.pop(placement.id, None)
+        state.answer_deadlines.cancel(placement.id)
+
+
+def _check_deadlines(state: State, placement: Placement) -> None:
+    """Raise a break for each that has passed, and wait for the next."""
+    inquiry, venue = state.inquiry(placement), placement.venue
+    if placement.state in UNANSWERED and _has_passed(state, placement, inquiry.sent_at + _DEADLINES[placement.state]):
+        text = f"{venue} has neither accepted nor refused the order in {(state.steady - inquiry.sent_at) // SECOND} s"
+        state.raise_break(BreakKind.UNKNOWN_OUTCOME, placement, text)
+    is_awaited = inquiry.unheard_since and _must_be_told(placement)
+    if is_awaited and _has_passed(state, placement, inquiry.unheard_since + STATUS_DEADLINE):
+        text = f"{venue} has not told the order's status for {STATUS_DEADLINE // SECOND} s, though it was asked"
+        overdue.flag(state, BreakKind.UNVERIFIABLE, placement, text)
+
+
+def _has_passed(state: State, placement: Placement, deadline: int) -> bool:
+    if state.steady < deadline:
+        state.answer_deadlines.at_latest(placement.id, deadline)
+    return state.steady >= deadline
+
+
+def _check_silence(state: State, name: str, venue: VenueState) -> None:
+    if venue.silent_since is not None and state.steady - venue.silent_since >= STATUS_DEADLINE:
+        venue.silent_since = None
+        text = f"{name} has been down for {STATUS_DEADLINE // SECOND} s, so the order may have traded unseen"
+        for placement in filter(_must_be_told, venue.tracked()):
+            overdue.flag(state, BreakKind.UNVERIFIABLE, placement, text)
+
+
+def _must_be_told(placement: Placement) -> bool:
+    """Whether the venue owes us its status. One that it has not acknowledged has a deadline of its own."""
+    is_acknowledged = placement.state in LIVE and placement.state not in (PlacementState.QUEUED, PlacementState.SENT)
+    return is_acknowledged or placement.in_doubt
 
 
 def _send_queries(state: State, name: str, venue: VenueState) -> None:
-    venue.next_query_at = max(venue.next_query_at, state.now - _BURST)
+    venue.next_query_at = max(venue.next_query_at, state.steady - _BURST)
     size = venue.rules.capabilities.query_size
-    while (venue.urgent or venue.routine) and venue.next_query_at <= state.now:
+    while (venue.urgent or venue.routine) and venue.next_query_at <= state.steady:
         batch = list(islice(venue.urgent.values(), size))
-        batch += islice((p for p in venue.routine.values() if p.id not in venue.urgent), size - len(batch))
+        batch += islice((each for each in venue.routine.values() if each.id not in venue.urgent), size - len(batch))
         for placement in batch:
             venue.urgent.pop(placement.id, None)
             venue.routine.pop(placement.id, None)
-            _note_asked(state, placement)
+            _await_answer(state, placement)
+            state.inquiry(placement).asked_at = state.steady
         state.instruct(name, Query(tuple(Ticket.of(placement) for placement in batch)))
         venue.next_query_at += SECOND // venue.rules.queries_per_second
 
 
-def _note_asked(state: State, placement: Placement) -> None:
-    if placement.id in state.inquiries or placement.state is not PlacementState.OPEN:
-        inquiry = state.inquiry(placement)
-        inquiry.asked_at = state.now
-        _ask_again_later(state, placement)
-
-
-def _ask_again_later(state: State, placement: Placement) -> None:
+def _await_answer(state: State, placement: Placement) -> None:
+    if placement.state is PlacementState.QUEUED:
+        return
     inquiry = state.inquiry(placement)
-    inquiry.asks = inquiry.asks + 1 if _needs_answer(state, placement) else 0
-    placing.ask_later(state, placement, _FIRST_RETRY if inquiry.asks <= _QUICK_RETRIES else _LAST_RETRY)
+    inquiry.asks = inquiry.asks + 1 if _is_in_question(state, placement) else 0
+    inquiry.unheard_since = inquiry.unheard_since or state.steady
+    if _must_be_told(placement):
+        state.answer_deadlines.at_latest(placement.id, inquiry.unheard_since + STATUS_DEADLINE)
+    state.ask_later(placement, _FIRST_RETRY if 0 < inquiry.asks <= _QUICK_RETRIES else _LAST_RETRY)
 
 
 def _ask_by_survey(state: State, venue: VenueState) -> None:
     """The venue cannot be asked about one order, and its surveys are scarce."""
-    venue.routine.clear()
-    for placement in list(venue.urgent.values()):
-        inquiry = state.inquiry(placement)
-        _ask_again_later(state, placement)
-        only_a_cancel = placement.state in (PlacementState.OPEN, PlacementState.STRAY) and not placement.in_doubt
-        if only_a_cancel and inquiry.refusal is None:
-            # Its last word was that the order is open, and a cancel costs nothing.
-            inquiry.cancel_sent_at = 0
-            lifecycle.advance(state, state.orders[placement.order_id])
-        else:
-            urgent = inquiry.asks <= _QUICK_RETRIES and placement.watch_until is None
-            venue.surveys[placement.symbol] = venue.surveys.get(placement.symbol, False) or urgent
+    for placement in (venue.routine | venue.urgent).values():
+        _await_answer(state, placement)
+        urgent = 0 < state.inquiry(placement).asks <= _QUICK_RETRIES and placement.watch_until is None
+        venue.surveys[placement.symbol] = venue.surveys.get(placement.symbol, False) or urgent
     venue.urgent.clear()
+    venue.routine.clear()
 
 
 def _send_surveys(state: State, name: str, venue: VenueState) -> None:
-    for symbol in [symbol for symbol in venue.surveys if state.now >= venue.surveyed_at.get(symbol, 0) + _SURVEY_GAP]:
-        venue.surveyed_at[symbol] = state.now
+    due = [symbol for symbol in venue.surveys if state.steady >= venue.surveyed_at.get(symbol, 0) + _SURVEY_GAP]
+    for symbol in due:
+        venue.surveyed_at[symbol] = state.steady
         state.instruct(name, Survey(symbol, venue.surveys.pop(symbol)))

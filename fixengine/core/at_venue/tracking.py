@@ -1,102 +1,190 @@
-"""Applies what a venue says about one placement."""
+"""Applies what a venue says about one placement. Closing it takes positive evidence."""
 
 from decimal import Decimal
 
-from fixengine.core.accounting import amendments, booking
-from fixengine.core.accounting.replies import reject_pending
-from fixengine.core.at_venue import placing
+from msgspec.structs import replace
+
+from fixengine.core.accounting import acceptance, amendments, booking, precision
+from fixengine.core.at_venue import cancelling, overdue, placing
 from fixengine.core.breaks import BreakKind
-from fixengine.core.denials import Denial, Reason
 from fixengine.core.memory.state import State
-from fixengine.core.orders import Order, Placement
-from fixengine.core.reports import CancelRefused, OrderReport, Refusal, Trade, TradeAmended
-from fixengine.core.requests import controls
-from fixengine.core.states import FINAL_WORDS, LIVE, UNANSWERED, PlacementState, Word
-from fixengine.core.working import lifecycle
+from fixengine.core.orders import Placement
+from fixengine.core.reports import OrderReport, Trade, TradeAmended
+from fixengine.core.states import (
+    ACCEPTED,
+    CANCEL_OUT,
+    FINAL_WORDS,
+    LIVE,
+    UNANSWERED,
+    CancelState,
+    PlacementState,
+    Word,
+)
+from fixengine.core.times import SECOND_OPINION, SEND_DEADLINE
 
 _TOO_LARGE = Decimal("1e19")
 _FINEST = Decimal("1e-36")  # room for the noise of a venue that counts in floats
 _CLOSED = (PlacementState.FILLED, PlacementState.CANCELED)
-_ACCEPTED = (PlacementState.OPEN, *_CLOSED)
+_AT_WORK = (PlacementState.OPEN, PlacementState.STRAY)
 
 
-def on_report(state: State, placement: Placement, report: OrderReport) -> None:
+def on_report(state: State, placement: Placement, report: OrderReport, asked_at: int | None = None) -> None:
+    """`asked_at` is given for a row of a snapshot. Any other answer is taken to be to our latest question."""
     if not _credible(state, placement, report, report.trade):
         return
-    order, events = state.orders[placement.order_id], state.changes.events
-    count, was = len(events), placement.state
-    if placement.venue_order_id is None and report.venue_order_id is not None:
-        placement.venue_order_id = report.venue_order_id
-        state.venues[placement.venue].by_venue_order_id[report.venue_order_id] = placement
-        state.save_placement(placement)
+    order, inquiry = state.orders[placement.order_id], state.inquiries.get(placement.id)
+    report = precision.on_the_grid(report, placement, state.rules.instruments.get(order.instrument))
+    if asked_at is None:
+        asked_at = 0 if inquiry is None else inquiry.asked_at
     if report.anomaly:
         state.raise_break(BreakKind.ANOMALY, placement, f"{placement.venue}: {report.anomaly}", report=report)
-    booking.book(state, order, placement, report)
-    if (word := _believed(state, placement, report)) is not None:
-        placing.move(state, placement, word, report.text)
-    if was in UNANSWERED and placement.state in _ACCEPTED:
-        lifecycle.confirm(state, order, placement)
-    resend = placement.id in state.inquiries and _follow_up(state, order, placement, report)
-    if resend or len(events) > count:
-        lifecycle.advance(state, order)
+    if report.is_answer and report.word is Word.REJECTED and (report.filled or 0) <= placement.filled:
+        _on_shown_rejected(state, placement, report, asked_at)
+        return
+    if placement.venue_order_id is None and report.venue_order_id is not None:
+        placement.venue_order_id = report.venue_order_id
+        state.venues[placement.venue].name(placement)
+        state.save_placement(placement)
+    shown_open_at = 0 if inquiry is None else inquiry.shown_open_at
+    if report.word is not None:
+        _heard(state, placement)
+        if inquiry is not None:
+            inquiry.not_found_at, inquiry.is_rejected = 0, False
+    _apply(state, placement, report)
+    if placement.state is PlacementState.CANCELED and report.word is Word.OPEN:
+        _on_shown_open(state, placement, report, shown_open_at, asked_at)
+    elif placement.state in LIVE:
+        cancelling.on_report(state, placement, report, asked_at)
 
 
 def on_amendment(state: State, placement: Placement, amendment: TradeAmended) -> None:
     if not _credible(state, placement, amendment.report, amendment.corrected):
         return
-    order, was = state.orders[placement.order_id], placement.state
-    was_open = order.is_open
-    amendments.amend(state, order, placement, amendment)
-    on_report(state, placement, amendment.report)
-    lifecycle.advance(state, order)
-    if order.is_open and (not was_open or (was is PlacementState.FILLED and placement.state in LIVE)):
-        controls.on_reopened(state, order)
-
-
-def on_cancel_refused(state: State, placement: Placement, refused: CancelRefused) -> None:
     order = state.orders[placement.order_id]
-    if not placing.wants_cancel(order, placement) or not state.inquiry(placement).cancel_sent_at:
-        return
-    if refused.refusal is Refusal.FINAL:
-        _give_up_cancel(state, order, placement, refused.text)
-        lifecycle.advance(state, order)
-    elif refused.refusal is Refusal.UNSURE:
-        # The fill or the cancel behind it may not have reached us yet, and the client must hear that first.
-        state.inquiry(placement).refusal = refused.text
-        placing.ask_later(state, placement, 0)
+    instrument = state.rules.instruments.get(order.instrument)
+    corrected = amendment.corrected and precision.trade_on_the_grid(amendment.corrected, placement, instrument)
+    amendment = replace(
+        amendment, report=precision.on_the_grid(amendment.report, placement, instrument), corrected=corrected
+    )
+    if amendments.amend(state, order, placement, amendment) and placement.unfilled:
+        placing.move(state, placement, Word.REOPENED)
+    on_report(state, placement, amendment.report)
+    state.stir(order)
 
 
-def on_not_sent(state: State, placement: Placement, text: str) -> None:
-    placing.move(state, placement, Word.UNSENT, text)
-    lifecycle.advance(state, state.orders[placement.order_id])
-
-
-def on_not_found(state: State, placement: Placement, asked_at: int) -> None:
-    """The venue, asked at that time, knew no such order."""
+def on_not_found(state: State, placement: Placement, asked_at: int, as_rejected: str = "") -> None:
+    """The venue, asked at that time, knew no such order, or showed it as rejected with this text."""
     if not placement.is_tracked or placement.state is PlacementState.QUEUED:
         return
-    order, inquiry = state.orders[placement.order_id], state.inquiry(placement)
+    _heard(state, placement)
+    inquiry = state.inquiry(placement)
     if placement.watch_until is not None:
-        if asked_at >= placement.watch_until:
+        if asked_at >= inquiry.watch_ends_at:
             placement.watch_until = None
             state.save_placement(placement)
         return
-    inquiry.not_found_at = inquiry.not_found_at or state.now
-    # The first question may have overtaken the order, or been asked before its last chance to be sent.
-    if asked_at < max(inquiry.not_found_at, placement.created_at + placing.SEND_DEADLINE) + placing.SECOND_OPINION:
-        if placement.state is not PlacementState.SENT:
-            placing.doubt(state, placement, placing.SECOND_OPINION)
+    if inquiry.shown_open_at and placement.state not in LIVE:
+        state.settle_doubt(placement)  # it is as closed as we thought
         return
-    if placement.state is PlacementState.SENT:
-        placing.move(state, placement, Word.NEVER_ARRIVED, "asked twice, it knew no such order")
+    inquiry.not_found_at = inquiry.not_found_at or state.steady
+    # The first question may have overtaken the order, or been asked before its last chance to be sent.
+    if asked_at < max(inquiry.not_found_at, inquiry.sent_at + SEND_DEADLINE) + SECOND_OPINION:
+        if placement.state is not PlacementState.SENT:
+            state.doubt(placement, SECOND_OPINION)
+        return
+    is_rejected = inquiry.is_rejected
+    state.settle_doubt(placement)
+    if placement.state is PlacementState.SENT or (as_rejected and placement.state is PlacementState.PENDING):
+        placing.move(state, placement, Word.NEVER_ARRIVED, f"asked twice, {as_rejected or 'it knew no such order'}")
+    elif is_rejected:
+        placing.move(state, placement, Word.REJECTED, "it rejected the order after it had accepted it")
     else:
         text = f"{placement.venue} knows no such order, though it had acknowledged it"
         state.raise_break(BreakKind.MISSING_ORDER, placement, text)
-        placing.settle_doubt(state, placement)
-        if not placing.wants_cancel(order, placement) or inquiry.cancel_refused:
-            return
-        _give_up_cancel(state, order, placement, inquiry.refusal or "it knows no such order")
-    lifecycle.advance(state, order)
+        if placement.cancel in CANCEL_OUT:
+            cancelling.decline(
+                state, placement, state.cancel_attempts[placement.id].refusal or "it knows no such order"
+            )
+
+
+def _heard(state: State, placement: Placement) -> None:
+    if placement.id in state.inquiries:
+        state.inquiries[placement.id].unheard_since = 0
+    overdue.unflag(state, BreakKind.UNVERIFIABLE, placement, f"{placement.venue} has reported on it")
+
+
+def _apply(state: State, placement: Placement, report: OrderReport) -> None:
+    order, count = state.orders[placement.order_id], len(state.changes.events)
+    if (report.filled or 0) > placement.filled or booking.trade_in(report) is not None:
+        placing.move(state, placement, Word.OPEN)  # a fill proves that the venue has the order, whatever we thought
+        acceptance.confirm(state, order, placement)
+    was = placement.state
+    if booking.book(state, order, placement, report) and report.word is Word.OPEN and was is PlacementState.FILLED:
+        placing.move(state, placement, Word.DISPUTED, "it still works an order that is booked as filled")
+    word = _believed(state, placement, report)
+    if word is Word.REJECTED and was in UNANSWERED:
+        placing.refuse(state, placement, word, report.text)
+    elif word is not None:
+        placing.move(state, placement, word, report.text)
+    if was in UNANSWERED and placement.state in ACCEPTED:
+        acceptance.confirm(state, order, placement)
+    if len(state.changes.events) > count:
+        state.stir(order)
+
+
+def _believed(state: State, placement: Placement, report: OrderReport) -> Word | None:
+    """A placement closes only once all that it filled is booked, since a replace counts on that figure.
+
+    Until then a final word counts as `OPEN`: at least it proves that the venue took the order.
+    """
+    word, total = report.word, report.filled
+    if placement.filled >= placement.quantity:
+        lost_a_bust = placement.amended and word is Word.OPEN and total is not None and total < placement.quantity
+        return Word.OPEN if lost_a_bust else Word.FILLED
+    if word not in FINAL_WORDS:
+        return word
+    if max(total or 0, placement.claimed) > placement.filled:
+        return Word.OPEN
+    if word is Word.REJECTED and placement.state not in _AT_WORK:
+        return word
+    is_about_another_request = report.is_answer or placement.cancel is not CancelState.NONE
+    if word is Word.REJECTED and (is_about_another_request or total is None or report.venue_order_id is None):
+        state.inquiry(placement).is_rejected = not report.is_answer
+        state.doubt(placement)
+        return None
+    if total is not None or placement.state in _CLOSED:
+        return word
+    if report.is_answer and word is not Word.FILLED:
+        state.settle_doubt(placement)
+        return word
+    if report.is_answer:
+        text = f"{placement.venue} shows the order filled, but not how much"
+        state.raise_break(BreakKind.UNPRICED_FILL, placement, text, report=report)
+    state.doubt(placement, SECOND_OPINION if report.is_answer else 0)
+    return Word.OPEN
+
+
+def _on_shown_rejected(state: State, placement: Placement, report: OrderReport, asked_at: int) -> None:
+    """Some venues answer a status request that way for an order that they do not know, or cannot look up."""
+    if placement.state in LIVE or placement.watch_until is not None:
+        on_not_found(state, placement, asked_at, report.text or "it showed the order as rejected")
+    else:
+        _heard(state, placement)
+        state.settle_doubt(placement)
+
+
+def _on_shown_open(state: State, placement: Placement, report: OrderReport, first_at: int, asked_at: int) -> None:
+    """It is booked as cancelled. The first such report may only be late; the answer to a later question is not."""
+    if first_at and report.is_answer and asked_at >= first_at:
+        placing.move(state, placement, Word.DISPUTED, "it still works an order that it had reported cancelled")
+        if placement.id in state.inquiries:
+            state.inquiries[placement.id].shown_open_at = 0
+    elif report.is_answer or (
+        state.venues[placement.venue].rules.capabilities.query_size and not report.cancel_pending
+    ):
+        first_at = first_at or state.steady + SECOND_OPINION * report.is_answer
+        state.doubt(placement, max(first_at - state.steady, 0))
+        state.inquiry(placement).shown_open_at = first_at
 
 
 def _credible(state: State, placement: Placement, report: OrderReport, trade: Trade | None) -> bool:
@@ -114,56 +202,3 @@ def _credible(state: State, placement: Placement, report: OrderReport, trade: Tr
         return True
     state.raise_break(BreakKind.ANOMALY, placement, f"{placement.venue} reports absurd amounts", report=report)
     return False
-
-
-def _believed(state: State, placement: Placement, report: OrderReport) -> Word | None:
-    """A placement closes only once all that it filled is booked, since a replace counts on that figure.
-
-    Until then a final word counts as `OPEN`: at least it proves that the venue took the order.
-    """
-    word, total = report.word, report.filled
-    if placement.filled >= placement.quantity:
-        lost_a_bust = placement.amended and word is Word.OPEN and total is not None and total < placement.quantity
-        return Word.OPEN if lost_a_bust else Word.FILLED
-    if word not in FINAL_WORDS:
-        return word
-    if max(total or 0, placement.claimed) > placement.filled:
-        return Word.OPEN
-    never_worked = word is Word.REJECTED and placement.state not in (PlacementState.OPEN, PlacementState.STRAY)
-    if total is not None or never_worked or placement.state in _CLOSED:
-        return word
-    if report.is_answer and word is not Word.FILLED:
-        placing.settle_doubt(state, placement)
-        return word
-    if report.is_answer:
-        text = f"{placement.venue} shows the order filled, but not how much"
-        state.raise_break(BreakKind.UNPRICED_FILL, placement, text, report=report)
-    placing.doubt(state, placement, placing.SECOND_OPINION if report.is_answer else 0)
-    return Word.OPEN
-
-
-def _follow_up(state: State, order: Order, placement: Placement, report: OrderReport) -> bool:
-    """Act on the answer to our question. Returns whether the order needs another look."""
-    inquiry = state.inquiries[placement.id]
-    inquiry.not_found_at = 0
-    if not report.is_answer or report.word is not Word.OPEN or not placing.wants_cancel(order, placement):
-        return False
-    if report.cancel_pending or inquiry.cancel_refused:
-        return False
-    if inquiry.refusal is not None and inquiry.asked_at >= inquiry.cancel_sent_at:
-        _give_up_cancel(state, order, placement, inquiry.refusal)
-        return True
-    if inquiry.asked_at >= inquiry.cancel_sent_at + placing.ANSWER_TIME:
-        inquiry.cancel_sent_at = 0
-        return True
-    return False
-
-
-def _give_up_cancel(state: State, order: Order, placement: Placement, text: str) -> None:
-    placing.drop_cancel(state, placement)
-    text = f"{placement.venue} refused the cancel: {text or 'it gave no reason'}"
-    reject_pending(state, order, Denial(Reason.VENUE_REFUSED, text), replace=order.awaits_first_half)
-    # If the engine itself wants it gone, nobody else will hear of this or try again.
-    if placing.wants_cancel(order, placement):
-        state.inquiry(placement).cancel_refused = True
-        state.raise_break(BreakKind.CANCEL_REFUSED, placement, text)

@@ -4,24 +4,11 @@ from collections import defaultdict, deque
 from decimal import Decimal
 from typing import NamedTuple
 
-from msgspec import Struct
-
 from fixengine.core.amounts import ZERO
+from fixengine.core.changes import Position
 from fixengine.core.orders import Order, Side
 from fixengine.core.rules import Rules, assets_of
 from fixengine.core.states import PlacementState
-
-
-class Position(Struct, omit_defaults=True):
-    """The sum of one client's fills in one instrument. Its balances are its allotment plus these."""
-
-    client: str
-    instrument: str
-    bought: Decimal = ZERO
-    sold: Decimal = ZERO
-    paid: Decimal = ZERO
-    received: Decimal = ZERO
-    fees: Decimal = ZERO
 
 
 class Exposure(NamedTuple):
@@ -44,27 +31,38 @@ class Account:
         self.reserved: dict[str, Decimal] = defaultdict(Decimal)  # by asset
         self.moved: dict[str, Decimal] = defaultdict(Decimal)  # by asset, by fills and fees
         self.positions: dict[str, Position] = {}
-        self.recent_orders: deque[int] = deque()  # their times, for the rate limit
+        self.recent_orders: deque[int] = deque()  # their steady times, for the rate limit
+        self.reducing: dict[str, dict[int, Order]] = defaultdict(dict)  # open reduce-only orders, by instrument
 
     def position(self, instrument: str) -> Decimal:
         position = self.positions.get(instrument)
         return ZERO if position is None else position.bought - position.sold
 
+    def reducible(self, instrument: str, side: Side) -> Decimal:
+        """How much can trade on this side before the position is flat."""
+        position = self.position(instrument)
+        return max(-position if side is Side.BUY else position, ZERO)
+
 
 class Ledger:
-    def __init__(self, rules: Rules, positions: list[Position]) -> None:
+    def __init__(self, rules: Rules) -> None:
         self.accounts: dict[str, Account] = defaultdict(Account)
         # A buy reserves the highest fee that any of the instrument's venues could charge.
         self._with_fee = {
             name: 1 + max(rules.venues[listing.venue].fee_rate for listing in instrument.listings)
             for name, instrument in rules.instruments.items()
         }
-        for position in positions:
-            account = self.accounts[position.client]
-            account.positions[position.instrument] = position
-            base, quote = assets_of(position.instrument)
-            account.moved[base] += position.bought - position.sold
-            account.moved[quote] += position.received - position.paid - position.fees
+
+    def load(self, stored: Position, instrument: str) -> Position:
+        """Add a stored position to what the client has under this spelling of its instrument."""
+        account = self.accounts[stored.client]
+        position = account.positions.setdefault(instrument, Position(stored.client, instrument))
+        for total in ("bought", "sold", "paid", "received", "fees"):
+            setattr(position, total, getattr(position, total) + getattr(stored, total))
+        base, quote = assets_of(instrument)
+        account.moved[base] += stored.bought - stored.sold
+        account.moved[quote] += stored.received - stored.paid - stored.fees
+        return position
 
     def book(self, order: Order, quantity: Decimal, notional: Decimal, fee: Decimal) -> Position:
         """Move the client's position and balances. The amounts are negative for a bust."""
@@ -94,6 +92,10 @@ class Ledger:
         """Bring the sums up to date with the order."""
         account = self.accounts[order.client]
         quantity, notional = _at_risk(order)
+        if order.wanted_terms.reduce_only and order.is_open and not order.is_held:
+            account.reducing[order.instrument][order.id] = order
+        elif order.instrument in account.reducing:
+            account.reducing[order.instrument].pop(order.id, None)
         old = account.exposures.get(order.id, NO_EXPOSURE)
         if quantity == old.quantity and notional == old.notional:
             return
@@ -114,8 +116,8 @@ def _at_risk(order: Order) -> tuple[Decimal, Decimal]:
         # Until the venue answers, either set of terms may be the one that trades.
         wanted = max(order.replace.terms.quantity - order.filled, ZERO)
         quantity, notional = max(quantity, wanted), max(notional, wanted * order.replace.risk_price)
-    for placement in order.placements:
-        if placement.state is PlacementState.STRAY and placement.filled < placement.quantity:
-            quantity += placement.quantity - placement.filled
-            notional += (placement.quantity - placement.filled) * placement.price
+    for placement in order.current:
+        if placement.state is PlacementState.STRAY:
+            quantity += placement.unfilled
+            notional += placement.unfilled * placement.price
     return quantity, notional

@@ -1,13 +1,16 @@
 """What the core knows of one venue. None of it is stored: it is rebuilt from the placements at start-up."""
 
-from bisect import bisect_left, insort
+from collections import OrderedDict, defaultdict
+from collections.abc import Iterator
 from decimal import Decimal
 
-from msgspec import Struct
-
+from fixengine.core.breaks import BreakKind
+from fixengine.core.memory.own_prices import OwnPrices
 from fixengine.core.orders import Placement, Side
 from fixengine.core.reports import OrderReport
 from fixengine.core.rules import VenueRules
+
+MAX_CANCELS_OUT = 5_000
 
 # All that tells two orders apart at a venue that takes no id from us: symbol, side, quantity, price.
 Likeness = tuple[str | None, Side | None, Decimal | None, Decimal | None]
@@ -17,69 +20,70 @@ def likeness(order: Placement | OrderReport) -> Likeness:
     return order.symbol, order.side, order.quantity, order.price
 
 
-class Inquiry(Struct, gc=False):
-    """How far we have got in finding out about one placement."""
-
-    next_at: int = 0  # 0 if no question is scheduled
-    asked_at: int = 0
-    asks: int = 0
-    cancel_sent_at: int = 0  # 0 if a cancel may go out now
-    cancel_refused: bool = False
-    refusal: str | None = None  # the venue's text, while we check what lies behind it
-    not_found_at: int = 0
-    # A quantity and value unlike ours, which a second answer must confirm.
-    odd_totals: tuple[Decimal | None, Decimal | None] | None = None
-    odd_totals_at: int = 0
-
-
-class PriceSet:
-    """A multiset of prices that knows its highest and lowest."""
+class CancelLine:
+    """The cancels that wait to be sent, and those that the venue has just been sent, oldest first."""
 
     def __init__(self) -> None:
-        self._counts: dict[Decimal, int] = {}
-        self.ascending: list[Decimal] = []
-
-    def add(self, price: Decimal) -> None:
-        count = self._counts.get(price, 0)
-        self._counts[price] = count + 1
-        if not count:
-            insort(self.ascending, price)
-
-    def remove(self, price: Decimal) -> None:
-        self._counts[price] -= 1
-        if not self._counts[price]:
-            del self._counts[price]
-            del self.ascending[bisect_left(self.ascending, price)]
+        self.waiting: OrderedDict[int, Placement] = OrderedDict()
+        self.out: OrderedDict[int, int] = OrderedDict()  # when each was sent, by placement id
+        self.window = MAX_CANCELS_OUT  # how many may be out at once
+        self.paused_until = 0
+        self.last_answer = 0, 0  # when the venue last answered one, and when that one had been sent
 
 
 class VenueState:
-    def __init__(self, rules: VenueRules) -> None:
+    def __init__(self, rules: VenueRules, steady: int) -> None:
         self.rules = rules
         self.up = False
         self.down_because = "not connected yet"
+        self.silent_since: int | None = steady  # None while it is up, and once its silence is a break
         self.restricted = ""
-        self.tracked: dict[int, Placement] = {}
-        self.by_venue_order_id: dict[str, Placement] = {}
-        self.resting: dict[tuple[str, Side], PriceSet] = {}  # the prices of our live placements, by symbol and side
+        self.by_symbol: dict[str, dict[int, Placement]] = {}  # the tracked placements
+        self.by_venue_order_id: dict[str, tuple[Placement, ...]] = {}  # a venue may use an id again
+        self.own_prices = OwnPrices()
+        self.cancels = CancelLine()
+        self.overdue: dict[BreakKind, set[int]] = defaultdict(set)  # placement ids
         # Placements to ask about, oldest first.
-        self.urgent: dict[int, Placement] = {}
-        self.routine: dict[int, Placement] = {}
+        self.urgent: OrderedDict[int, Placement] = OrderedDict()
+        self.routine: OrderedDict[int, Placement] = OrderedDict()
         self.surveys: dict[str, bool] = {}  # symbol, and whether it is urgent
         self.surveyed_at: dict[str, int] = {}
         self.next_query_at = 0
         self.next_reconcile_at = 0
         # Only where the venue takes no id from us.
-        self.twins: dict[Likeness, list[Placement]] = {}  # the one that was sent, then those queued behind it
+        self.twins: dict[Likeness, OrderedDict[int, Placement]] = {}  # the one that was sent, then those behind it
         self.early_reports: dict[Likeness, dict[str, OrderReport]] = {}  # by the venue's id
+        self.lost: dict[int, Placement] = {}  # given up, and still watched
+        self.strangers: dict[str, dict[str, int]] = {}  # by symbol: when each order not ours was first seen
+        self.clock_lead = 0  # of its clock over the steady one, as far as we know
 
-    def would_cross(self, symbol: str, side: Side, price: Decimal) -> bool:
-        ours = self.resting.get((symbol, side.opposite))
-        if ours is None or not ours.ascending:
-            return False
-        return price >= ours.ascending[0] if side is Side.BUY else price <= ours.ascending[-1]
+    @property
+    def takes_our_ids(self) -> bool:
+        return self.rules.capabilities.client_ids
 
-    def prices(self, placement: Placement) -> PriceSet:
-        key = placement.symbol, placement.side
-        if key not in self.resting:
-            self.resting[key] = PriceSet()
-        return self.resting[key]
+    def tracked(self) -> Iterator[Placement]:
+        for placements in self.by_symbol.values():
+            yield from placements.values()
+
+    def index(self, placement: Placement) -> None:
+        self.own_prices.update(placement)
+        if placement.watch_until is not None:
+            self.lost[placement.id] = placement
+        elif self.lost:
+            self.lost.pop(placement.id, None)
+        if placement.is_tracked:
+            self.by_symbol.setdefault(placement.symbol, {})[placement.id] = placement
+        elif (placements := self.by_symbol.get(placement.symbol)) and placements.pop(placement.id, None):
+            self.urgent.pop(placement.id, None)
+            self.routine.pop(placement.id, None)
+            if not placements:
+                del self.by_symbol[placement.symbol]
+
+    def name(self, placement: Placement) -> None:
+        if (name := placement.venue_order_id) is not None:
+            self.by_venue_order_id[name] = (*self.by_venue_order_id.get(name, ()), placement)
+
+    def forget(self, placement: Placement) -> None:
+        name = placement.venue_order_id or ""
+        if others := tuple(other for other in self.by_venue_order_id.pop(name, ()) if other is not placement):
+            self.by_venue_order_id[name] = others

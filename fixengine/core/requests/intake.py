@@ -1,30 +1,21 @@
 """A client's requests: place, cancel, replace and status, for one order or for all."""
 
-from decimal import Decimal
-
 from msgspec.structs import replace
 
 from fixengine.core.accounting.replies import reject_change, report, report_no_order
 from fixengine.core.amounts import ZERO, fits
-from fixengine.core.at_venue import placing
-from fixengine.core.commands import (
-    CancelAll,
-    CancelOrder,
-    PlaceOrder,
-    ReplaceOrder,
-    RequestAllStatus,
-    RequestStatus,
-    Scope,
-)
+from fixengine.core.at_venue import cancelling
+from fixengine.core.commands import CancelAll, CancelOrder, PlaceOrder, ReplaceOrder, RequestAllStatus, RequestStatus
 from fixengine.core.denials import Denial, Reason
 from fixengine.core.events import CancelAllAnswered, ExecutionKind
 from fixengine.core.memory.state import State
-from fixengine.core.orders import Order, OrderType, Replacement, Request, Side, Status, StopState, Terms, TimeInForce
+from fixengine.core.orders import Order, OrderType, Replacement, Request, Side, Status, StopState, Terms
 from fixengine.core.requests import validation
+from fixengine.core.rules import symbol_key
 from fixengine.core.states import WORKING
 from fixengine.core.times import SECOND
-from fixengine.core.working import lifecycle, limits, routing
-from fixengine.core.working.routing import Need, Route
+from fixengine.core.working import endings, gate, lifecycle, limits, plans
+from fixengine.core.working.gate import Go, Never, Release, Verdict
 
 _HELD_TYPES = (OrderType.STOP, OrderType.STOP_LIMIT)
 
@@ -49,23 +40,25 @@ def place_order(state: State, command: PlaceOrder) -> None:
     instrument = state.instrument(command.symbol)
     listed_as = instrument.name if instrument else ""
     order = Order(state.next_id(), client, name, command.symbol, listed_as, terms, state.now, state.now)
-    order.account, order.labels = command.account, command.labels
+    order.account, order.labels, order.notes = command.account, command.labels, command.notes
     state.orders[order.id] = order
     state.name(order, name)
-    verdict = _vet(state, order, command, terms, held=terms.type in _HELD_TYPES)
-    if isinstance(verdict, Denial):
-        order.end, order.text, order.terms = Status.REJECTED, verdict.text, _printable(terms)
-        report(state, order, ExecutionKind.REJECTED, reason=verdict.reason, text=verdict.text)
+    release = Release(terms, terms.quantity, terms.price, plans.is_immediate(terms))
+    denial = _malformed(state, order, command, terms)
+    verdict = Never(denial) if denial else _admit(state, order, release, held=terms.type in _HELD_TYPES)
+    if verdict.route is not None:
+        lifecycle.place(state, order, verdict.route, immediate=release.immediate)
+    if not isinstance(verdict, Go):  # a new order never waits
+        denial = verdict.denial
+        order.end, order.text, order.terms = Status.REJECTED, denial.text, _printable(terms)
+        report(state, order, ExecutionKind.REJECTED, reason=denial.reason, text=denial.text)
     else:
-        route, order.risk_price = verdict
-        order.stop = None if terms.stop_price is None else StopState.ARMED
-        state.schedule_expiry(order)
-        if route is None:
+        order.risk_price, order.stop = verdict.risk_price, None if terms.stop_price is None else StopState.ARMED
+        if verdict.route is None:
             order.accepted = True
             report(state, order, ExecutionKind.NEW)
         else:
-            immediate = terms.type is OrderType.MARKET or terms.time_in_force is TimeInForce.IOC
-            placing.place(state, order, route, immediate=immediate)
+            plans.begin(state, order)
     state.save(order)
 
 
@@ -87,15 +80,18 @@ def replace_order(state: State, command: ReplaceOrder) -> None:
         return
     terms = validation.with_expiry(command.terms, state.rules, state.now)
     terms = replace(terms, venue=terms.venue or order.terms.venue)
-    verdict = (
-        command.denial
-        or _replaceable(state, order, command)
-        or _vet(state, order, command, terms, held=lifecycle.is_held(order))
-    )
-    if isinstance(verdict, Denial):
-        _refuse(state, command, order, verdict)
+    if denial := command.denial or _replaceable(state, order, command) or _malformed(state, order, command, terms):
+        _refuse(state, command, order, denial)
         return
-    order.replace = Replacement(command.cl_ord_id, command.orig_cl_ord_id, terms, risk_price=verdict[1])
+    quantity, lowers_risk = max(terms.quantity - order.filled, ZERO), gate.lowers_risk(order.terms, terms)
+    release = Release(terms, quantity, terms.price, plans.is_immediate(terms), lowers_risk=lowers_risk)
+    verdict = _admit(state, order, release, held=order.is_held)
+    if not isinstance(verdict, Go):  # the old order is left as it is
+        _refuse(state, command, order, verdict.denial)
+        return
+    names = command.cl_ord_id, command.orig_cl_ord_id
+    order.replace = Replacement(*names, terms, verdict.risk_price, lowers_risk=lowers_risk)
+    plans.begin(state, order)
     _announce(state, order, command, ExecutionKind.PENDING_REPLACE)
 
 
@@ -127,18 +123,19 @@ def cancel_all(state: State, command: CancelAll) -> None:
             reason,
             text,
             command.labels,
+            command.notes,
         )
     )
     for order in orders:
-        lifecycle.take_down(state, order, Status.CANCELED, f"cancelled by mass cancel {command.request_id[:128]}")
+        endings.take_down(state, order, Status.CANCELED, f"cancelled by mass cancel {command.request_id[:128]}")
 
 
 def request_all_status(state: State, command: RequestAllStatus) -> None:
     client, kind = command.client, ExecutionKind.STATUS
-    if 0 <= state.now - state.listed_at.get(client, -SECOND) < SECOND and len(open_orders_of(state, client)) > 100:
+    if state.steady - state.listed_at.get(client, 0) < SECOND and len(open_orders_of(state, client)) > 100:
         found: list[Order] | Denial = Denial(Reason.LIMIT, "with over 100 open orders, ask at most once a second")
     else:
-        state.listed_at[client] = state.now
+        state.listed_at[client] = state.steady
         found = command.denial or _open_orders(state, client, command.symbol, command.side)
     found = found or Denial(Reason.UNKNOWN_ORDER, "no open order matches")
     if isinstance(found, Denial):
@@ -155,74 +152,45 @@ def open_orders_of(state: State, client: str) -> list[Order]:
 
 
 def _open_orders(state: State, client: str, symbol: str | None, side: Side | None) -> list[Order] | Denial:
-    instrument = None if symbol is None else state.instrument(symbol)
-    if symbol is not None and instrument is None:
-        return _unknown_symbol(symbol)
-    return [
-        order
-        for order in open_orders_of(state, client)
-        if side in (None, order.terms.side) and (instrument is None or order.instrument == instrument.name)
-    ]
+    """An instrument that is no longer configured can still be named, while it has open orders."""
+    orders = open_orders_of(state, client)
+    if symbol is not None:
+        key = symbol_key(symbol)
+        orders = [order for order in orders if symbol_key(order.instrument) == key]
+        if not orders and state.instrument(symbol) is None:
+            return _unknown_symbol(symbol)
+    return [order for order in orders if side in (None, order.terms.side)]
 
 
 def _holder_of(state: State, client: str, cl_ord_id: str) -> Order | None:
     """The order that keeps this ClOrdID from being used again."""
     order = state.names.get((client, cl_ord_id))
-    if order is not None and (order.is_open or state.now - order.names[cl_ord_id] < state.rules.duplicate_window):
+    # By whichever clock is behind, so that a step of the wall clock frees no ClOrdID early.
+    now = min(state.now, state.steady)
+    if order is not None and (order.is_open or now - order.names[cl_ord_id] < state.rules.duplicate_window):
         return order
     return None
 
 
-def _vet(
-    state: State, order: Order, command: PlaceOrder | ReplaceOrder, terms: Terms, *, held: bool
-) -> tuple[Route | None, Decimal] | Denial:
-    """Every check of new terms. If they pass: where they would go, and the price that they count for."""
-    client = state.rules.clients.get(order.client)
-    if client is None or not client.may_trade:
-        return Denial(Reason.NOT_PERMITTED, f"{order.client} may not send orders")
-    if denial := command.denial or validation.check_age(command.sent_at, state.rules, state.now):
+def _malformed(state: State, order: Order, command: PlaceOrder | ReplaceOrder, terms: Terms) -> Denial | None:
+    """What is wrong with the request itself, before the gate weighs it."""
+    too_old = validation.check_age(command.sent_at, state.rules, state.now)
+    if denial := gate.permission(state, order) or command.denial or too_old:
         return denial
     instrument = state.rules.instruments.get(order.instrument)
-    if instrument is None:
-        return _unknown_symbol(command.symbol)
-    if denial := (
-        validation.check_terms(terms, instrument, state.now)
-        or _halted(state, order, terms)
-        or limits.check_instrument(instrument, client.limits)
-    ):
-        return denial
-
-    route, price = None, terms.price or ZERO
-    if terms.stop_price is not None and (order.stop is StopState.ARMED or isinstance(command, PlaceOrder)):
-        if state.markets.touch(instrument, terms.side, terms.venue, state.now) is None:
-            return Denial(Reason.NO_PRICE, f"a stop needs a fresh book for {instrument.name}, and there is none")
-        if terms.type is not OrderType.STOP_LIMIT:
-            price = max(price, routing.with_slippage(instrument, terms.side, terms.stop_price))
-    if not held and terms.quantity > order.filled:
-        route = routing.plan(
-            state, Need(instrument, terms.side, terms.quantity - order.filled, terms.price, terms.venue)
-        )
-        if route.legs:
-            price = max(price, route.worst_price)
-        elif isinstance(command, PlaceOrder):
-            placing.place(state, order, route, immediate=False)  # for the record of why
-        if denial := route.denial:
-            return denial
-    return limits.check_limits(limits.Proposal(state, order, instrument, terms, price)) or (route, price)
-
-
-def _halted(state: State, order: Order, terms: Terms) -> Denial | None:
-    if not state.halts:
-        return None
-    venues = [terms.venue] if terms.venue else [at.venue for at in state.rules.instruments[order.instrument].listings]
-    venue_halts = [state.halt_text(Scope.VENUE, venue) for venue in venues]
-    text = (
-        state.halt_text(Scope.ALL, "")
-        or state.halt_text(Scope.CLIENT, order.client)
-        or state.halt_text(Scope.INSTRUMENT, order.instrument)
-        or (venue_halts[0] if all(venue_halts) else None)
+    return (
+        _unknown_symbol(command.symbol) if instrument is None else validation.check_terms(terms, instrument, state.now)
     )
-    return Denial(Reason.HALTED, text) if text else None
+
+
+def _admit(state: State, order: Order, release: Release, *, held: bool) -> Verdict:
+    """Only a request that passes the gate counts against the client's rate."""
+    verdict = gate.admit(state, order, release, held=held)
+    if not isinstance(verdict, Go):
+        return verdict
+    bounds = state.rules.clients[order.client].limits
+    denial = limits.spend_rate(state.ledger.accounts[order.client], bounds, state.steady)
+    return verdict if denial is None else Never(denial)
 
 
 def _order_to_change(state: State, command: CancelOrder | ReplaceOrder) -> Order | None:
@@ -251,19 +219,21 @@ def _order_to_change(state: State, command: CancelOrder | ReplaceOrder) -> Order
 
 def _replaceable(state: State, order: Order, command: ReplaceOrder) -> Denial | None:
     old, new = order.terms, command.terms
-    if order.cancel or order.replace or order.ending or order.stop is StopState.FIRED:
+    if order.is_stopping or order.replace:
         return Denial(Reason.ALREADY_PENDING, "the order is already being cancelled or replaced")
+    if order.stop is StopState.FIRED:
+        return Denial(Reason.TOO_LATE, "too late: the stop has fired, so it can only be cancelled")
     if command.orig_cl_ord_id != order.cl_ord_id:
         return Denial(Reason.INVALID, f"the order's current ClOrdID is {order.cl_ord_id}, not {command.orig_cl_ord_id}")
     instrument = state.instrument(command.symbol)
     if instrument is None or (instrument.name, new.side, new.type) != (order.instrument, old.side, old.type):
         return Denial(Reason.INVALID, "a replace cannot change the symbol, the side or the order type")
-    working = [placement for placement in order.placements if placement.state in WORKING]
+    working = [placement for placement in order.current if placement.state in WORKING]
     if any(placement.immediate for placement in working):
         return Denial(Reason.TOO_LATE, "too late: the order trades at once or is cancelled")
     if down := [placement.venue for placement in working if not state.venues[placement.venue].up]:
         return Denial(Reason.NO_VENUE, f"{down[0]} is down, so the order cannot be changed there")
-    if (lost := lifecycle.lost_placement(order)) is not None:
+    if (lost := order.lost) is not None:
         return Denial(Reason.NOT_PLACED, f"a part of the order was lost at {lost.venue}, so it can only be cancelled")
     return None
 
@@ -272,8 +242,8 @@ def _announce(state: State, order: Order, command: CancelOrder | ReplaceOrder, k
     if command.cl_ord_id not in order.names:
         state.name(order, command.cl_ord_id)
     report(state, order, kind, cl_ord_id=command.cl_ord_id, orig_cl_ord_id=command.orig_cl_ord_id)
-    lifecycle.allow_cancels(state, order)
-    lifecycle.advance(state, order)
+    cancelling.renew(state, order)
+    state.stir(order)
 
 
 def _refuse(state: State, command: CancelOrder | ReplaceOrder, order: Order | None, denial: Denial) -> None:

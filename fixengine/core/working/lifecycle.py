@@ -1,151 +1,142 @@
 """Moves an order on from wherever it stands.
 
-Whatever happens to an order or its placements, the caller records the fact and then calls `advance`, which
-looks at the whole and does what is now due. So the order in which facts arrive does not matter, and calling
-it twice changes nothing.
+Whatever happens to an order or its placements, the fact is recorded and the order is *stirred*. `advance` then looks
+at the whole and does what is now due. So the order in which facts arrive does not matter, and advancing twice changes
+nothing.
 """
 
-from decimal import Decimal
-
-from msgspec.structs import replace
-
+from fixengine.core.accounting.acceptance import restate
 from fixengine.core.accounting.replies import reject_pending, report
-from fixengine.core.at_venue import placing
+from fixengine.core.at_venue import cancelling, placing
 from fixengine.core.denials import Denial, Reason
-from fixengine.core.events import ExecutionKind, TakeDownBegun
+from fixengine.core.events import ExecutionKind, Leg, Routed
 from fixengine.core.memory.state import State
-from fixengine.core.orders import (
-    Ending,
-    Order,
-    OrderType,
-    Placement,
-    Replacement,
-    Status,
-    StopState,
-    Terms,
-    TimeInForce,
-)
-from fixengine.core.states import LIVE, PlacementState
-from fixengine.core.working import routing
-from fixengine.core.working.limits import Proposal, check_repriced
-from fixengine.core.working.routing import Need, Route
+from fixengine.core.orders import Order, Status, StopState
+from fixengine.core.working import endings, gate, plans, reduce_only, resting_plan, stop_plan
+from fixengine.core.working.gate import Go, Release
+from fixengine.core.working.plans import Done, Plan, WaitUntil
+from fixengine.core.working.replace_plan import Replacing
+from fixengine.core.working.routing import Route
 
-_REFUSED = (PlacementState.REJECTED, PlacementState.UNSENT)
+_REPLACING, _FIRED_STOP = Replacing(), stop_plan.FiredStop()
+_RESIZING, _RESTING = resting_plan.Resizing(), resting_plan.Resting()
 
 
-def advance(state: State, order: Order) -> None:
-    _cancel_unwanted(state, order)
-    if order.end is None:
-        _settle(state, order)
-        if not order.is_open:
-            _cancel_unwanted(state, order)
-    state.save(order)
+def advance_stirred(state: State) -> None:
+    while state.stirred:
+        stirred, state.stirred = state.stirred, {}
+        for order in stirred.values():
+            _advance(state, order)
+            state.save(order)
+        for client, instrument in {(order.client, order.instrument): None for order in stirred.values()}:
+            if state.ledger.accounts[client].reducing.get(instrument):
+                for order in reduce_only.oversized(state, client, instrument):
+                    resting_plan.resize(state, order)
 
 
-def confirm(state: State, order: Order, placement: Placement) -> None:
-    """A venue has accepted the placement, so the client hears New or Replaced before anything else about it."""
-    if order.end is not None:
-        return
-    if not order.accepted:
-        order.accepted = True
-        report(state, order, ExecutionKind.NEW)
-    if order.replace is not None and order.replace.placed and not placement.retired:
-        _apply_replacement(state, order, order.replace)
+def wake(state: State, order: Order) -> None:
+    """Only time has passed, so the order is saved only if something comes of it."""
+    count = len(state.changes.events)
+    _advance(state, order)
+    if len(state.changes.events) > count:
+        state.stir(order)
 
 
-def take_down(state: State, order: Order, status: Status, text: str, by: str = "") -> None:
-    """Cancel an open order on the engine's or an operator's behalf."""
-    if order.ending is None:
-        order.ending = Ending(status, text)
-        state.changes.events.append(TakeDownBegun(state.next_id(), state.now, order.client, order.id, text, by))
-    allow_cancels(state, order)
-    advance(state, order)
+def wake_at_the_gate(state: State, instrument: str) -> None:
+    """The market is back, so those that waited for it need not wait for their timers too."""
+    for order_id in state.at_the_gate.pop(instrument, ()):
+        wake(state, state.orders[order_id])
 
 
-def allow_cancels(state: State, order: Order) -> None:
-    """A new reason to cancel is worth another try, though the venue refused the last."""
-    for placement in order.placements:
-        if placement.id in state.inquiries:
-            state.inquiries[placement.id].cancel_refused = False
+def on_tick(state: State) -> None:
+    for order_id in [*state.expiries.take_due(state.now), *state.plan_steps.take_due(state.steady)]:
+        wake(state, state.orders[order_id])
+    stop_plan.on_tick(state)
 
 
-def retire_placements(state: State, order: Order) -> None:
-    for placement in order.placements:
-        if not placement.retired:
-            placement.retired = True
-            state.save_placement(placement)
-    order.refused_by = ()
+def place(state: State, order: Order, route: Route, *, immediate: bool) -> None:
+    """Act on a route, and put its reasons on record. With no legs, that is why the order went nowhere."""
+    placed = [placing.place(state, order, *leg, immediate=immediate) for leg in route.legs]
+    legs = tuple(Leg(placement.id, placement.venue, placement.quantity, placement.price) for placement in placed)
+    passed_over = {venue: denial.text for venue, denial in route.passed_over.items()} or None
+    reasons = route.method, legs, route.quotes, passed_over, route.saved
+    state.changes.events.append(Routed(state.next_id(), state.now, order.client, order.id, *reasons))
 
 
-def is_held(order: Order) -> bool:
-    """Whether it is a stop that waits in the engine, with nothing at any venue."""
-    return order.stop is StopState.ARMED and order.terms.type is not OrderType.OCO
+def _plan_of(order: Order) -> Plan:
+    if order.replace is not None:
+        return _REPLACING
+    if order.stop is StopState.FIRED:
+        return _FIRED_STOP
+    return _RESTING if order.resized_at is None else _RESIZING
 
 
-def lost_placement(order: Order) -> Placement | None:
-    """One that was given up may yet turn out to have traded, so its order is never placed again."""
-    for placement in order.placements:
-        if placement.state is PlacementState.ABSENT:
-            return placement
-    return None
+def _advance(state: State, order: Order) -> None:
+    endings.expire_if_due(state, order)
+    while True:
+        placing.withdraw_queued(state, order)
+        if order.end is not None or not _take_a_step(state, order):
+            break
+    cancelling.review(state, order)
 
 
-def _cancel_unwanted(state: State, order: Order) -> None:
-    for placement in order.placements:
-        if placing.wants_cancel(order, placement):
-            placing.cancel(state, placement)
-        else:
-            placing.drop_cancel(state, placement)
-
-
-def _settle(state: State, order: Order) -> None:
-    stopping = order.cancel is not None or order.ending is not None
+def _take_a_step(state: State, order: Order) -> bool:
+    """Returns whether another may be due."""
     if order.filled >= order.terms.quantity and (order.replace is None or order.awaits_first_half):
-        if stopping:
-            retire_placements(state, order)  # so that the cancel still holds if a bust reopens one
-        order.ending = order.stop = None
-        reject_pending(state, order, Denial(Reason.TOO_LATE, "too late: the order is filled"))
-        return
-    if stopping and order.awaits_first_half:
-        reject_pending(state, order, Denial(Reason.ALREADY_PENDING, "the order is being cancelled"), cancel=False)
-    if not stopping and not order.awaits_first_half:
-        _reroute_refused(state, order)
-    if any(placement.state in LIVE for placement in order.placements):
-        return
+        _on_filled(state, order)
+        return False
+    if order.is_stopping:
+        if order.awaits_first_half:
+            reject_pending(state, order, Denial(Reason.ALREADY_PENDING, "the order is being cancelled"), cancel=False)
+        if not order.live:
+            _close(state, order, plans.why_nothing_works(order))
+        return False
+    plan = _plan_of(order)
+    step = plan.due(state, order)
+    if isinstance(step, Release):
+        verdict = gate.decide(state, order, step)
+        if isinstance(verdict, Go):
+            _release(state, order, step, verdict)
+            return True
+        # One record of an obstacle is enough, however long it lasts.
+        if verdict.route is not None and not plans.attempt_of(state, order).looks and not order.refused_by:
+            place(state, order, verdict.route, immediate=False)
+        if isinstance(verdict, gate.Wait):
+            state.at_the_gate.setdefault(order.instrument, {})[order.id] = None
+        step = plan.blocked(state, order, verdict)
+    if isinstance(step, Done):
+        _close(state, order, step.why)
+    elif isinstance(step, WaitUntil) and step.at is not None:
+        state.plan_steps.set(order.id, step.at)
+    return step is None
 
-    may_go_on = not stopping and order.accepted and lost_placement(order) is None
-    if may_go_on and order.replace is not None and order.awaits_first_half:
-        denial = _place_replacement(state, order, order.replace)
-    elif may_go_on and order.stop is StopState.FIRED:
-        denial = _place_fired_stop(state, order)
+
+def _release(state: State, order: Order, release: Release, go: Go) -> None:
+    assert go.route is not None
+    plans.settle_refusals(state, order)
+    plans.attempt_of(state, order).looks, order.resized_at = 0, None
+    if order.replace is not None:
+        order.replace.placed, order.replace.risk_price = True, max(order.replace.risk_price, go.risk_price)
     else:
-        denial = None if may_go_on and is_held(order) else _why_nothing_works(order)
-    if denial is not None:
-        _close(state, order, denial)
+        order.risk_price = max(order.risk_price, go.risk_price)
+        if go.quantity < release.quantity and order.accepted:
+            restate(state, order, order.working + go.quantity, "the order is reduce-only, and the position is smaller")
+    place(state, order, go.route, immediate=release.immediate)
 
 
-def _why_nothing_works(order: Order) -> Denial:
-    if not order.placements:
-        return Denial(Reason.NOT_PLACED, "it was never placed")
-    last = order.placements[0] if len(order.placements) == 1 else max(order.placements, key=_blame)
-    if last.state is PlacementState.REJECTED:
-        return Denial(Reason.VENUE_REFUSED, f"{last.venue} refused the order: {last.text or 'it gave no reason'}")
-    if last.state in (PlacementState.UNSENT, PlacementState.ABSENT):
-        return Denial(Reason.NOT_PLACED, f"the order is not at {last.venue}: {last.text}")
-    if last.immediate:
-        return Denial(Reason.TOO_LATE, "what did not trade at once was cancelled")
-    return Denial(Reason.TOO_LATE, f"{last.venue} closed the order" + (f": {last.text}" if last.text else ""))
-
-
-def _blame(placement: Placement) -> tuple[bool, bool, bool, bool, int]:
-    """Highest for the one that left its order unfilled. A refused one's quantity may have gone elsewhere."""
-    state = placement.state
-    fell_short, lost = state is not PlacementState.FILLED, state is PlacementState.ABSENT
-    return lost, not placement.retired, fell_short, state not in _REFUSED, placement.id
+def _on_filled(state: State, order: Order) -> None:
+    # If a bust reopens a placement, the cancel still holds, and a pair does not go on without its stop.
+    if order.is_stopping or order.stop is not None:
+        plans.retire(state, order.current)
+    order.ending = order.resized_at = None
+    stop_plan.end(state, order)
+    reject_pending(state, order, Denial(Reason.TOO_LATE, "too late: the order is filled"))
+    placing.withdraw_queued(state, order)
 
 
 def _close(state: State, order: Order, denial: Denial) -> None:
-    ending, order.ending, order.stop = order.ending, None, None
+    stop_plan.end(state, order, None if order.is_stopping else denial)
+    ending, order.ending, order.resized_at = order.ending, None, None
     if not order.accepted:
         order.end, order.text = Status.REJECTED, denial.text
         pending = order.cancel, order.replace
@@ -163,68 +154,3 @@ def _close(state: State, order: Order, denial: Denial) -> None:
         report(state, order, kind, text=order.text)
     else:
         report(state, order, kind, cl_ord_id=request.cl_ord_id, orig_cl_ord_id=request.orig_cl_ord_id)
-
-
-def _reroute_refused(state: State, order: Order) -> None:
-    """After a definite refusal, and only then, the next venue may have the quantity."""
-    for placement in order.placements:
-        if placement.state in _REFUSED and not placement.rerouted and not placement.retired:
-            placement.rerouted = True
-            state.save_placement(placement)
-            order.refused_by += (placement.venue,)
-            if state.now - placement.created_at > state.rules.max_order_age:
-                continue
-            terms = order.terms if order.replace is None else order.replace.terms
-            # A market order keeps the price that passed the limits.
-            route = _plan(state, order, terms, placement.quantity, placement.price)
-            if isinstance(route, Route) and route.legs:
-                placing.place(state, order, route, immediate=placement.immediate)
-
-
-def _plan(state: State, order: Order, terms: Terms, quantity: Decimal, price: Decimal | None) -> Route | Denial:
-    instrument = state.rules.instruments.get(order.instrument)
-    if instrument is None or order.client not in state.rules.clients:
-        return Denial(Reason.NOT_PERMITTED, "its client or instrument is no longer configured")
-    return routing.plan(state, Need(instrument, terms.side, quantity, price, terms.venue, order.refused_by))
-
-
-def _place_replacement(state: State, order: Order, replacement: Replacement) -> Denial | None:
-    """The old placements are confirmed closed, so what they filled is final."""
-    terms = replacement.terms
-    retire_placements(state, order)
-    if terms.quantity <= order.filled or is_held(order):
-        _apply_replacement(state, order, replacement)
-        return None
-    if terms.expire_at is not None and terms.expire_at <= state.now:
-        return Denial(Reason.TOO_LATE, "too late: the new expiry time has passed")
-    route = _plan(state, order, terms, terms.quantity - order.filled, terms.price)
-    if isinstance(route, Denial):
-        return route
-    placing.place(state, order, route, immediate=terms.time_in_force is TimeInForce.IOC)
-    replacement.placed = True
-    return route.denial
-
-
-def _apply_replacement(state: State, order: Order, replacement: Replacement) -> None:
-    order.terms = replace(replacement.terms, quantity=max(replacement.terms.quantity, order.filled))
-    order.cl_ord_id, order.risk_price, order.replace = replacement.cl_ord_id, replacement.risk_price, None
-    if not order.is_open:
-        order.stop = None
-    state.schedule_expiry(order)
-    report(state, order, ExecutionKind.REPLACED, orig_cl_ord_id=replacement.orig_cl_ord_id)
-
-
-def _place_fired_stop(state: State, order: Order) -> Denial | None:
-    terms, order.stop = order.terms, None
-    at_market = terms.type is not OrderType.STOP_LIMIT
-    route = _plan(state, order, terms, order.leaves, None if at_market else terms.price)
-    if isinstance(route, Denial):
-        return route
-    if route.legs and route.worst_price > order.risk_price:
-        # The market has gapped past the price that was reserved.
-        instrument = state.rules.instruments[order.instrument]
-        if denial := check_repriced(Proposal(state, order, instrument, terms, route.worst_price)):
-            return denial
-        order.risk_price = route.worst_price
-    placing.place(state, order, route, immediate=at_market or terms.time_in_force is TimeInForce.IOC)
-    return route.denial

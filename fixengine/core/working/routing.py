@@ -1,18 +1,21 @@
-"""Where an order should go. It only plans: `placing` acts on the plan."""
+"""Where a quantity should go, and at what price. It only chooses: `lifecycle` acts on the route."""
 
 from decimal import Decimal
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from fixengine.core.amounts import plain, round_down, round_up
-from fixengine.core.commands import Scope
-from fixengine.core.denials import Denial, Reason
+from fixengine.core.denials import Denial, Obstacle, Reason
 from fixengine.core.events import Quote
 from fixengine.core.memory.state import State
 from fixengine.core.orders import Side
 from fixengine.core.rules import Instrument, Listing, Routing
 from fixengine.core.times import MILLISECOND
+from fixengine.core.working import soundness
 from fixengine.core.working.splitting import Offer, best_split, size_problem
+
+_SELF_TRADE = "the order would trade with another on the same venue account"
 
 
 class Need(Struct, frozen=True, gc=False):
@@ -22,6 +25,10 @@ class Need(Struct, frozen=True, gc=False):
     price: Decimal | None  # None for the touch plus the slippage
     venue: str | None
     refused_by: tuple[str, ...] = ()
+    immediate: bool = False
+    at_best_touch: bool = False  # to the one venue that shows it, whatever the instrument's routing
+    worst_price: Decimal | None = None  # a bound on the slippage
+    waits_its_turn: bool = False  # it is placed later, so our own orders that are on their way out do not count
 
 
 class Route(Struct, gc=False):
@@ -32,84 +39,81 @@ class Route(Struct, gc=False):
     saved: Decimal | None = None
 
     @property
-    def worst_price(self) -> Decimal:
-        return max(price for _, _, price in self.legs)
-
-    @property
     def denial(self) -> Denial | None:
         if self.legs:
             return None
-        reasons = [denial.reason for denial in self.passed_over.values() if denial.reason is not Reason.NO_VENUE]
+        denials = self.passed_over.values()
+        reasons = [denial.reason for denial in denials if denial.reason is not Reason.NO_VENUE]
         text = "; ".join(f"{venue}: {denial.text}" for venue, denial in self.passed_over.items())
-        return Denial(reasons[0] if reasons else Reason.NO_VENUE, f"no venue can take the order ({text})")
+        kind = Obstacle if any(isinstance(denial, Obstacle) for denial in denials) else Denial
+        return kind(reasons[0] if reasons else Reason.NO_VENUE, f"no venue can take the order ({text})")
 
 
-def with_slippage(instrument: Instrument, side: Side, touch: Decimal) -> Decimal:
-    return touch * (1 + instrument.slippage if side is Side.BUY else 1 - instrument.slippage)
-
-
-def plan(state: State, need: Need) -> Route:
+def choose(state: State, need: Need) -> Route:
     instrument = need.instrument
     route = Route("directed" if need.venue else Routing.PRIORITY, quotes=_quotes(state, instrument))
-    listings = [
-        state.markets.current(listing) for listing in instrument.listings if need.venue in (None, listing.venue)
-    ]
+    listings = [state.markets.current(listing) for listing in soundness.listings_of(instrument, need.venue)]
     if not listings:
         route.passed_over[need.venue or ""] = Denial(Reason.NO_VENUE, f"it no longer trades {instrument.name}")
     splitting = instrument.routing is Routing.BEST_PRICE and need.venue is None
-    if splitting and any(state.markets.fresh_book(listing, state.now) for listing in listings):
+    if need.at_best_touch:
+        route.method = "directed" if need.venue else Routing.BEST_PRICE
+        _to_the_first(state, need, sorted(listings, key=lambda listing: _rank(state, listing, need.side)), route)
+    elif splitting and any(soundness.sound_book(state, listing) for listing in listings):
         route.method = Routing.BEST_PRICE
         _by_price(state, need, listings, route)
     else:
-        _by_priority(state, need, listings, route)
+        _to_the_first(state, need, listings, route)
     return route
 
 
-def unavailable(state: State, listing: Listing) -> Denial | None:
-    """Why the venue takes no order in this instrument now, whatever its terms."""
-    venue = state.venues[listing.venue]
-    if state.halts and (text := state.halt_text(Scope.VENUE, listing.venue)):
-        return Denial(Reason.HALTED, text)
-    if not venue.up:
-        return Denial(Reason.NO_VENUE, "it is down")
-    if venue.restricted:
-        return Denial(Reason.NO_VENUE, venue.restricted)
-    if listing.halted:
-        return Denial(Reason.HALTED, f"it has halted {listing.symbol}")
-    return None
-
-
-def _by_priority(state: State, need: Need, listings: list[Listing], route: Route) -> None:
-    for listing in listings:
-        touch = None if need.price else state.markets.touch(need.instrument, need.side, listing.venue, state.now)
-        price = _price_at(state, need, listing, touch)
-        if isinstance(price, Denial):
-            route.passed_over[listing.venue] = price
-        elif problem := size_problem(listing, need.quantity):
+def never_fits(state: State, need: Need) -> Denial | None:
+    """Why no venue would take these terms, whatever the market does."""
+    route = Route("")
+    for listing in map(state.markets.current, soundness.listings_of(need.instrument, need.venue)):
+        if need.price is not None and (problem := _price_problem(listing, need.price)):
+            route.passed_over[listing.venue] = Denial(Reason.INVALID_PRICE, problem)
+        elif problem := size_problem(listing, _share(need, listing)):
             route.passed_over[listing.venue] = Denial(Reason.INVALID_QUANTITY, problem)
         else:
-            route.legs.append((listing, need.quantity, price))
+            return None
+    return route.denial
+
+
+def _rank(state: State, listing: Listing, side: Side) -> tuple[bool, Decimal | int]:
+    touch = soundness.touch_at(state, listing, side)
+    return touch is None, 0 if touch is None else touch if side is Side.BUY else -touch
+
+
+def _share(need: Need, listing: Listing) -> Decimal:
+    """A stop comes back for more, so it can be larger than the venue's largest order."""
+    return min(need.quantity, listing.max_quantity) if need.at_best_touch and listing.max_quantity else need.quantity
+
+
+def _to_the_first(state: State, need: Need, listings: list[Listing], route: Route) -> None:
+    for listing in listings:
+        price = _price_at(state, need, listing, None if need.price else soundness.touch_at(state, listing, need.side))
+        if isinstance(price, Denial):
+            route.passed_over[listing.venue] = price
+        elif problem := size_problem(listing, quantity := _share(need, listing)):
+            route.passed_over[listing.venue] = Denial(Reason.INVALID_QUANTITY, problem)
+        else:
+            route.legs.append((listing, quantity, price))
             return
 
 
 def _by_price(state: State, need: Need, listings: list[Listing], route: Route) -> None:
-    buying = need.side is Side.BUY
-    usable = (
-        listing for listing in listings if listing.venue not in need.refused_by and not unavailable(state, listing)
-    )
-    touches = [
-        touch for at in usable if (touch := state.markets.touch(need.instrument, need.side, at.venue, state.now))
-    ]
-    best = min(touches, default=None) if buying else max(touches, default=None)
+    usable = tuple(listing for listing in listings if listing.venue not in need.refused_by)
+    best = soundness.touch(state, replace(need.instrument, listings=usable), need.side, None)
     offers, prices = [], []
     for listing in listings:
         price = _price_at(state, need, listing, best)
         if isinstance(price, Denial):
             route.passed_over[listing.venue] = price
             continue
-        book = state.markets.fresh_book(listing, state.now)
+        book = soundness.sound_book(state, listing)
         levels = book.against(need.side) if book else ()
-        within = tuple(level for level in levels if (level[0] <= price if buying else level[0] >= price))
+        within = tuple(level for level in levels if not need.side.is_worse(level[0], price))
         offers.append(Offer(listing, state.venues[listing.venue].rules.fee_rate, within))
         prices.append(price)
     split = best_split(offers, need.side, need.quantity, need.instrument.step)
@@ -122,7 +126,7 @@ def _by_price(state: State, need: Need, listings: list[Listing], route: Route) -
             problem = size_problem(listing, need.quantity) or ""
             route.passed_over[listing.venue] = Denial(Reason.INVALID_QUANTITY, problem)
         else:
-            text = "it has no better price" if state.markets.fresh_book(listing, state.now) else "it has no fresh book"
+            text = soundness.flaw(state, listing) or "it has no better price"
             route.passed_over[listing.venue] = Denial(Reason.NO_PRICE, text)
 
 
@@ -130,19 +134,42 @@ def _price_at(state: State, need: Need, listing: Listing, touch: Decimal | None)
     """The limit price to send to this venue, or why it cannot have the order."""
     if listing.venue in need.refused_by:
         return Denial(Reason.NO_VENUE, "it has refused this order")
-    if denial := unavailable(state, listing):
+    if denial := soundness.unavailable(state, listing):
         return denial
-    price = need.price
-    if price is None:
-        if touch is None:
-            return Denial(Reason.NO_PRICE, "a market order needs a fresh book, and it has none")
-        to_tick = round_down if need.side is Side.BUY else round_up
-        price = to_tick(with_slippage(need.instrument, need.side, touch), listing.tick or need.instrument.tick)
-    if problem := _price_problem(listing, price):
-        return Denial(Reason.INVALID_PRICE, problem)
-    if state.rules.prevent_self_trade and state.venues[listing.venue].would_cross(listing.symbol, need.side, price):
-        return Denial(Reason.SELF_TRADE, "the order would trade with another on the same venue account")
+    price = need.price or _market_price(state, need, listing, touch)
+    if isinstance(price, Decimal) and state.rules.prevent_self_trade:
+        price = _short_of_our_own(state, need, listing, price)
+    if isinstance(price, Decimal) and (problem := _price_problem(listing, price)):
+        return (Denial if need.price else Obstacle)(Reason.INVALID_PRICE, problem)
     return price
+
+
+def _market_price(state: State, need: Need, listing: Listing, touch: Decimal | None) -> Decimal | Denial:
+    if touch is None:
+        flaw = soundness.flaw(state, listing) or "that side of its book is empty"
+        return Obstacle(Reason.NO_PRICE, f"a market order needs a sound book, and {flaw}")
+    price = need.side.worsened(touch, need.instrument.slippage)
+    if need.worst_price is not None and need.side.is_worse(price, need.worst_price):
+        price = need.worst_price
+        if need.side.is_worse(touch, price):
+            return Obstacle(Reason.LIMIT, f"its best price {plain(touch)} is beyond price_collar")
+    return (round_down if need.side is Side.BUY else round_up)(price, listing.tick or need.instrument.tick)
+
+
+def _short_of_our_own(state: State, need: Need, listing: Listing, price: Decimal) -> Decimal | Denial:
+    """An order that trades at once stops one tick short of our own best price. Any other cannot cross it."""
+    ours, side = state.venues[listing.venue].own_prices, need.side
+    staying = ours.crossed_by(listing.symbol, side, price, leaving=False)
+    leaving = None if need.waits_its_turn else ours.crossed_by(listing.symbol, side, price, leaving=True)
+    if staying is None and leaving is None:
+        return price
+    if need.immediate:
+        tick, crossed = listing.tick or need.instrument.tick, [own for own in (staying, leaving) if own is not None]
+        capped = min(crossed) - tick if side is Side.BUY else max(crossed) + tick
+        touch = soundness.touch_at(state, listing, side)
+        if capped > 0 and (touch is None or not side.is_worse(touch, capped)):
+            return capped
+    return (Obstacle if staying is None else Denial)(Reason.SELF_TRADE, _SELF_TRADE)
 
 
 def _price_problem(listing: Listing, price: Decimal) -> str | None:
@@ -161,5 +188,5 @@ def _quotes(state: State, instrument: Instrument) -> tuple[Quote, ...]:
         if entry := state.markets.books.get((listing.venue, listing.symbol)):
             book, arrived_at = entry
             bid, ask = book.bids[0][0] if book.bids else None, book.asks[0][0] if book.asks else None
-            quotes.append(Quote(listing.venue, bid, ask, (state.now - arrived_at) // MILLISECOND))
+            quotes.append(Quote(listing.venue, bid, ask, (state.steady - arrived_at) // MILLISECOND))
     return tuple(quotes)

@@ -1,73 +1,74 @@
-"""What the engine does to orders when a price or a time is reached: stops fire, and orders expire."""
+"""Fires an instrument's armed stops when a sound book reaches them, and tells the operator when they cannot see."""
 
-from heapq import heappop
-
+from fixengine.core.amounts import plain
 from fixengine.core.breaks import BreakKind
 from fixengine.core.events import StopFired
 from fixengine.core.memory.armed_stops import Watch
 from fixengine.core.memory.state import State
-from fixengine.core.orders import Status, StopState
-from fixengine.core.working import lifecycle, routing
-
-_SPARE_EXPIRIES = 100
+from fixengine.core.rules import Instrument
+from fixengine.core.working import endings, soundness, stop_plan
 
 
-def fire_stops(state: State) -> None:
-    for watch in list(state.stops.ladders):
-        name, side, venue = watch
-        instrument = state.rules.instruments.get(name)
-        touch = None if instrument is None else state.markets.touch(instrument, side, venue, state.now)
-        if touch is None or not _can_trade(state, watch):
-            continue
-        for order_id in state.stops.reached(watch, touch):
-            order = state.orders[order_id]
-            if not order.accepted:
-                continue
-            order.stop = StopState.FIRED
+def resume(state: State) -> None:
+    """At start-up, so that a break from before is resolved once the stops can see."""
+    for known in state.breaks.values():
+        if known.kind is BreakKind.STALE_BOOK and known.resolved_at is None:
+            name = state.spelt(known.subject.rpartition(":")[0])
+            state.blind[name], state.stirred_instruments[name] = (state.steady, known.subject), None
+
+
+def stir_all(state: State) -> None:
+    """Whether a venue can take orders has changed, and with it which books are sound."""
+    state.stirred_instruments.update(dict.fromkeys(state.stops.ladders))
+
+
+def on_tick(state: State) -> None:
+    state.stirred_instruments.update(dict.fromkeys(state.stop_reviews.take_due(state.steady)))
+
+
+def review(state: State, name: str) -> None:
+    watches, instrument = list(state.stops.ladders.get(name, ())), state.rules.instruments.get(name)
+    if instrument is None:
+        _note_trouble(state, name, "it is not in the configuration" if watches else "")
+        return
+    troubles = [_fire(state, instrument, watch) for watch in watches]
+    _note_trouble(state, name, next(filter(None, troubles), ""))
+    for listing in instrument.listings if watches else ():
+        if state.markets.fresh_book(listing, state.steady) is not None:
+            arrived_at = state.markets.books[listing.venue, listing.symbol][1]
+            state.stop_reviews.at_latest(name, arrived_at + state.rules.max_book_age + 1)
+
+
+def _fire(state: State, instrument: Instrument, watch: Watch) -> str:
+    """Returns why these stops may not fire when they should, if there is a reason."""
+    side, venue = watch
+    touch = soundness.touch(state, instrument, side, venue)
+    if touch is None:
+        return f"no venue has a sound book ({soundness.why_no_touch(state, instrument, venue)})"
+    reached = state.stops.reached(instrument.name, watch, touch)
+    for order in (state.orders[order_id] for order_id in reached):
+        if not endings.has_expired(state, order):
             state.changes.events.append(StopFired(state.next_id(), state.now, order.client, order.id, touch))
-            lifecycle.retire_placements(state, order)
-            lifecycle.advance(state, order)
+            stop_plan.begin(state, order)
+        state.stir(order)
+    # A feed that has frozen still looks sound, and holds the best price up while the market moves away from it.
+    bound = side.worsened(touch, instrument.slippage)
+    for listing in soundness.listings_of(instrument, venue):
+        theirs, opposite = (soundness.touch_at(state, listing, each) for each in (side, side.opposite))
+        is_far = theirs is not None and opposite is not None and side.is_worse(opposite, bound)
+        if is_far and theirs is not None and len(state.stops.reached(instrument.name, watch, theirs)) > len(reached):
+            return f"{listing.venue}'s {plain(theirs)} would fire one, but another venue still shows {plain(touch)}"
+    return ""
 
 
-def warn_of_blind_stops(state: State) -> None:
-    """A stop that cannot see a fresh book waits, and the operator is told once for each spell."""
-    blind = {watch[0] for watch in state.stops.ladders if not _can_trade(state, watch)}
-    for name in sorted(blind):
-        since = state.blind_since.setdefault(name, state.now)
-        if state.now - since >= state.rules.max_book_age:
-            text = f"stops in {name} are waiting: no venue that is up has a fresh book"
-            state.raise_break(BreakKind.STALE_BOOK, f"{name}:{since}", text)
-    state.blind_since = {name: since for name, since in state.blind_since.items() if name in blind}
-    for kind, subject in state.breaks:
-        if kind is BreakKind.STALE_BOOK and subject.rpartition(":")[0] not in blind:
-            state.clear_break(kind, subject, "no stop is waiting for a book any more")
-
-
-def expire_orders(state: State) -> None:
-    while state.expiries and state.expiries[0][0] <= state.now:
-        due, order_id = heappop(state.expiries)
-        if _expires_at(state, order_id, due):
-            lifecycle.take_down(state, state.orders[order_id], Status.EXPIRED, "its time in force has run out")
-
-
-def prune_expiries(state: State) -> None:
-    """Else each order that closes before its time would stay in the heap until then, which may be years."""
-    if len(state.expiries) > 2 * len(state.orders) + _SPARE_EXPIRIES:
-        state.expiries = sorted({(due, id_) for due, id_ in state.expiries if _expires_at(state, id_, due)})
-
-
-def _expires_at(state: State, order_id: int, due: int) -> bool:
-    order = state.orders.get(order_id)
-    return order is not None and order.is_open and order.terms.expire_at == due
-
-
-def _can_trade(state: State, watch: Watch) -> bool:
-    """A stop that fired with nowhere to go would be lost, so it stays armed until there is somewhere."""
-    name, side, venue = watch
-    instrument = state.rules.instruments.get(name)
-    return instrument is not None and any(
-        venue in (None, listing.venue)
-        and not routing.unavailable(state, state.markets.current(listing))
-        and state.markets.touch(instrument, side, listing.venue, state.now) is not None
-        for listing in instrument.listings
-    )
+def _note_trouble(state: State, name: str, trouble: str) -> None:
+    """A stop that cannot see waits, and the operator is told once for each spell."""
+    if not trouble:
+        if name in state.blind:
+            state.clear_break(BreakKind.STALE_BOOK, state.blind.pop(name)[1], "no stop is waiting for a book any more")
+        return
+    since, subject = state.blind.setdefault(name, (state.steady, f"{name}:{state.now}"))
+    if state.steady - since >= state.rules.max_book_age:
+        state.raise_break(BreakKind.STALE_BOOK, subject, f"stops in {name} are waiting: {trouble}")
+    else:
+        state.stop_reviews.at_latest(name, since + state.rules.max_book_age)

@@ -36,6 +36,8 @@ from fixengine.venues.moonbase.translation import clock_lag, order_report, snaps
 
 log = logging.getLogger(__name__)
 
+_CANCEL_REFUSALS = {RATE_LIMITED: Refusal.THROTTLED, UNMATCHED_TOPIC: Refusal.NOT_YET}
+
 
 class MoonbaseAdapter:
     capabilities = Capabilities(client_ids=False, query_size=0, surveys=True)
@@ -58,7 +60,7 @@ class MoonbaseAdapter:
         self._cancel_lines = {symbol: CancelLine() for symbol in symbols}
         for symbol, orders in self._orders.items():
             orders.on_update = partial(self._update, symbol)
-            orders.on_lost = lambda error: self._review()  # its next join brings what was missed
+            orders.on_lost = partial(self._lost, symbol)
         self._clients = [trading]
         if symbols and settings.chosen_feeds(len(symbols)):
             watching = self._new_client(min(settings.heartbeat_seconds, FEED_HEARTBEAT_SECONDS))
@@ -151,7 +153,7 @@ class MoonbaseAdapter:
                 log.info("%s: the cancel of order %s was not sent: %s", self._name, ticket.venue_order_id, answer)
             case Refused():
                 # No error of Moonbase's says that the order is still open, so none is final.
-                refusal = Refusal.NOT_YET if answer.type in (RATE_LIMITED, UNMATCHED_TOPIC) else Refusal.UNSURE
+                refusal = _CANCEL_REFUSALS.get(answer.type, Refusal.UNSURE)
                 self._report(CancelRefused(self._name, ticket.id, refusal, str(answer), ticket.venue_order_id))
             case ChannelDied() | LinkLost():
                 pass
@@ -183,6 +185,12 @@ class MoonbaseAdapter:
         else:
             for order in update.rows:
                 self._report(order_report(self._name, order, self._lag))
+
+    def _lost(self, symbol: str, error: MoonbaseError) -> None:
+        """Its next join brings what was missed. If that is refused, the core must not think all is well."""
+        self._review()
+        if self._is_up and self._orders[symbol].obstacle is not None:
+            self._context.report(VenueDoubted(self._name, str(error), symbol))
 
     def _bad_frame(self, fault: BadFrame) -> None:
         self._context.bad_frame(str(fault))

@@ -13,22 +13,22 @@ MAX_KEPT_LEVELS = 50_000  # a side
 class _Side:
     def __init__(self, best_is_highest: bool) -> None:
         self._best_is_highest = best_is_highest
-        self._prices: list[Decimal] = []  # rising
+        self.prices: list[Decimal] = []  # rising
         self._amounts: dict[Decimal, Decimal] = {}
 
     def put(self, price: Decimal, amount: Decimal) -> None:
         if price not in self._amounts:
-            insort(self._prices, price)
+            insort(self.prices, price)
         self._amounts[price] = amount
-        if len(self._prices) > MAX_KEPT_LEVELS:
-            del self._amounts[self._prices.pop(0 if self._best_is_highest else -1)]
+        if len(self.prices) > MAX_KEPT_LEVELS:
+            del self._amounts[self.prices.pop(0 if self._best_is_highest else -1)]
 
     def remove(self, price: Decimal) -> None:
         if self._amounts.pop(price, None) is not None:
-            del self._prices[bisect_left(self._prices, price)]
+            del self.prices[bisect_left(self.prices, price)]
 
     def best(self) -> tuple[tuple[Decimal, Decimal], ...]:
-        prices = self._prices[: -MAX_BOOK_LEVELS - 1 : -1] if self._best_is_highest else self._prices[:MAX_BOOK_LEVELS]
+        prices = self.prices[: -MAX_BOOK_LEVELS - 1 : -1] if self._best_is_highest else self.prices[:MAX_BOOK_LEVELS]
         return tuple((price, self._amounts[price]) for price in prices)
 
 
@@ -52,4 +52,8 @@ class Depth:
     def book(self, venue: str, symbol: str) -> Book:
         bids, asks = self._bids.best(), self._asks.best()
         # A crossed book holds a level that is no longer there, and could trigger a stop.
-        return Book(venue, symbol) if bids and asks and bids[0][0] >= asks[0][0] else Book(venue, symbol, bids, asks)
+        return Book(venue, symbol) if self.is_crossed else Book(venue, symbol, bids, asks)
+
+    @property
+    def is_crossed(self) -> bool:
+        return bool(self._bids.prices and self._asks.prices) and self._bids.prices[-1] >= self._asks.prices[0]

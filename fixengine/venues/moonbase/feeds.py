@@ -19,6 +19,7 @@ T = TypeVar("T")
 # Quiet books are repeated on each answered heartbeat, which is the only proof that the feed is alive.
 FEED_HEARTBEAT_SECONDS = 2.0
 _CONFLATION_SECONDS = 0.02
+_CROSSED_SECONDS = 3.0  # a book may be crossed between two pushes, and a join is dear
 _CANDLE_SECONDS = 60
 _JOINS_FOR_A_LOST_ORDER = 2
 
@@ -30,12 +31,13 @@ class _BookFeed:
         self._context = context
         self._depth: Depth | None = None
         self._due: asyncio.TimerHandle | None = None
+        self._crossed_since: float | None = None
         channel.on_update = self._update
         channel.on_lost = lambda error: self.discard()
 
     def _update(self, update: Update[Level]) -> None:
         if update.is_snapshot:
-            self._depth = Depth()
+            self._depth, self._crossed_since = Depth(), None
         if update.unreadable:
             self.discard()
         elif self._depth is not None:
@@ -50,6 +52,14 @@ class _BookFeed:
         self._due = None
         if self._depth is not None:
             self._context.publish(self._depth.book(self._context.name, self._symbol))
+            self._refetch_if_crossed(self._depth)
+
+    def _refetch_if_crossed(self, depth: Depth) -> None:
+        """A deletion was lost, and only a snapshot mends that."""
+        now = asyncio.get_running_loop().time()
+        self._crossed_since = (self._crossed_since or now) if depth.is_crossed else None
+        if self._crossed_since is not None and now - self._crossed_since >= _CROSSED_SECONDS:
+            self.channel.rejoin(self.channel.joins_to_keep())
 
     def discard(self) -> None:
         if self._depth is not None:

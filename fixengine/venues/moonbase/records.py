@@ -8,7 +8,7 @@ from typing import Annotated
 from msgspec import Meta, Struct
 from msgspec.structs import force_setattr
 
-from fixengine.core.amounts import ZERO
+from fixengine.core.amounts import FLOAT_ERROR, ZERO
 
 _MAX_MAGNITUDE = 36
 _MAX_NUMBER_LENGTH = 60
@@ -116,7 +116,9 @@ class Order(Record, frozen=True):
 
     @property
     def status(self) -> OrderStatus:
-        if self.filled_amount.copy_abs() >= self.requested_amount.copy_abs():
+        filled, requested = self.filled_amount.copy_abs(), self.requested_amount.copy_abs()
+        # A sum of floats may stop just short.
+        if filled >= requested or (not self.is_active and requested - filled <= requested * FLOAT_ERROR):
             return OrderStatus.FILLED
         return OrderStatus.CANCELLED if self.cancelled_at or self.is_cancelled else OrderStatus.OPEN
 

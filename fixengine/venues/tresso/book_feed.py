@@ -165,7 +165,11 @@ class BookFeed:
                     tasks.create_task(self._poll_one(symbol, backoffs[symbol]))
 
     def _is_covered(self, symbol: str) -> bool:
-        return symbol in self._streamed and time.monotonic() - self._confirmed_at[symbol] < QUIET_SECONDS
+        """A crossed book is fetched again, as one that has gone quiet is."""
+        book = self._streamed.get(symbol)
+        if book is None or (book.bids and book.asks and book.bids[0][0] > book.asks[0][0]):
+            return False
+        return time.monotonic() - self._confirmed_at[symbol] < QUIET_SECONDS
 
     async def _poll_one(self, symbol: str, backoff: Backoff) -> None:
         quiet_book = self._streamed.get(symbol)

@@ -26,6 +26,7 @@ from fixengine.venues.skew import NOTABLE_SKEW_SECONDS, skew_by_date
 from fixengine.venues.tresso.budget import ErrorBudget, Need
 from fixengine.venues.tresso.connections import Exchange, HttpPool, open_websocket, receive, tls_context
 from fixengine.venues.tresso.errors import (
+    BadOrder,
     BadReply,
     Banned,
     ErrorCode,
@@ -349,7 +350,10 @@ def _amount_text(name: str, amount: Decimal) -> str:
 
 
 def _order(result: Raw, order_id: str) -> OrderInfo:
-    order = read(result, OrderInfo, "the order")
+    try:
+        order = read(result, OrderInfo, "the order")
+    except BadReply as error:
+        raise BadOrder(str(error)) from None
     if order.order_id != order_id:
         raise BadReply(f"the reply about order {order_id} names order {order.order_id}")
     return order

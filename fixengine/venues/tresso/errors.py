@@ -72,6 +72,10 @@ class BadReply(OutcomeUnknown):
     """What the venue sent cannot be read."""
 
 
+class BadOrder(BadReply):
+    """The reply is whole, but its record of the order cannot be read."""
+
+
 def failure(http_status: int, code: int | None = None, message: str = "") -> TressoError:
     """The meaning of a reply that is not a success."""
     if http_status == HTTPStatus.FORBIDDEN:

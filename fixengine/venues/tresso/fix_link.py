@@ -5,12 +5,12 @@ import logging
 import re
 import ssl
 import time
-from collections import deque
+from collections import OrderedDict
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from itertools import cycle
 
-from fixengine.core.instructions import Cancel, Instruction, Place, Query
+from fixengine.core.instructions import Cancel, Instruction, Place, Query, Ticket
 from fixengine.core.reports import NotSent, VenueDoubted, VenueDown, VenueUp
 from fixengine.core.rules import Capabilities
 from fixengine.fix import tags
@@ -61,7 +61,7 @@ class FixLink:
             initiator_settings(cfg.heartbeat_seconds, cfg.logon_timeout_seconds, cfg.schedule),
         )
         self._tunnel: Tunnel | None = None
-        self._sent: deque[tuple[int, str, int]] = deque(maxlen=REMEMBERED_MESSAGES)  # number, type, placement
+        self._sent: OrderedDict[int, tuple[str, int]] = OrderedDict()  # the type and the placement, by number
         self._changed = asyncio.Event()  # it has logged on, or the connection has ended
         self._ended_because = ""
         self._leaving = False
@@ -95,25 +95,36 @@ class FixLink:
 
     def send(self, instructions: Sequence[Instruction], in_time: Callable[[], bool]) -> None:
         tunnel, now = self._tunnel, format_timestamp(int(self._clock() * 1_000_000))
+        orders = [instruction.ticket for instruction in instructions if isinstance(instruction, Place)]
         if tunnel is None or not self.is_up:
-            self._not_sent(instructions, "the FIX session is down")
+            self._not_sent(orders, "the FIX session is down")
             return
-        # Behind a backlog, there is no telling when an order would leave.
-        problem = "it is not reading" if tunnel.backlog_bytes else "" if in_time() else "its deadline passed"
-        for instruction in instructions:
-            if isinstance(instruction, Place) and not problem:
-                self._send(self._messages.new_order_single(instruction.ticket, now), instruction.ticket.id)
-            elif isinstance(instruction, Cancel):
-                self._send(self._messages.order_cancel_request(instruction.ticket, now), instruction.ticket.id)
-            elif isinstance(instruction, Query):
-                for ticket in instruction.tickets:
-                    self._send(self._messages.order_status_request(ticket), ticket.id)
-        if not problem and not in_time():
-            # The orders have their sequence numbers, so the only way to withhold them is to start again.
-            self._drop(problem := "its deadline passed")
+        # A cancel is never too late, so cancels are written before any order can cost us the link.
+        cancels = [instruction.ticket for instruction in instructions if isinstance(instruction, Cancel)]
+        for ticket in cancels:
+            self._send(self._messages.order_cancel_request(ticket, now), ticket.id)
+        if cancels and orders:
+            self._session.flush(tunnel.write)
+        if orders:
+            self._send_orders(tunnel, orders, now, in_time)
+        if self._tunnel is tunnel:
+            for ticket in (ticket for each in instructions if isinstance(each, Query) for ticket in each.tickets):
+                self._send(self._messages.order_status_request(ticket), ticket.id)
         self._session.flush(tunnel.write)
-        if problem:
-            self._not_sent(instructions, problem)
+
+    def _send_orders(self, tunnel: Tunnel, orders: list[Ticket], now: str, in_time: Callable[[], bool]) -> None:
+        # Behind a backlog, there is no telling when an order would leave.
+        if tunnel.backlog_bytes or not in_time():
+            self._not_sent(orders, "it is not reading" if tunnel.backlog_bytes else "its deadline passed")
+            return
+        for ticket in orders:
+            self._send(self._messages.new_order_single(ticket, now), ticket.id)
+        if in_time():
+            self._session.flush(tunnel.write)
+        else:
+            # The orders have their sequence numbers, so the only way to withhold them is to start again.
+            self._drop("its deadline passed")
+            self._not_sent(orders, "its deadline passed")
 
     async def log_out(self) -> None:
         was_up, self._leaving = self.is_up, True
@@ -172,7 +183,10 @@ class FixLink:
         if frame.problem:
             self.on_garbled(frame.problem)
         if kind == MsgType.EXECUTION_REPORT:
-            self._context.report(self._messages.execution_report(fields))
+            if (report := self._messages.execution_report(fields)) is not None:
+                self._context.report(report)
+            else:
+                self._context.bad_frame(f"it would not answer a status request: {text_of(fields)}")
         elif kind == MsgType.ORDER_CANCEL_REJECT:
             self._context.report(self._messages.order_cancel_reject(fields))
         elif kind == MsgType.BUSINESS_MESSAGE_REJECT:
@@ -199,8 +213,8 @@ class FixLink:
     def _on_reject(self, fields: Fields) -> None:
         number, kind = whole_number(fields.get(tags.REF_SEQ_NUM)), fields.get(tags.REF_MSG_TYPE)
         named = self._ids.placement_id(fields.get(tags.BUSINESS_REJECT_REF_ID, ""))
-        sent = next((sent for sent in reversed(self._sent) if sent[0] == number), None)
-        about = (kind, named) if kind and named else sent[1:] if sent and kind in (None, sent[1]) else None
+        sent = self._sent.get(number or 0)
+        about = (kind, named) if kind and named else sent if sent and kind in (None, sent[0]) else None
         if about is not None and (report := self._messages.rejected(*about, fields)) is not None:
             self._context.report(report)
         else:
@@ -249,7 +263,9 @@ class FixLink:
                 self._flush()
 
     def _send(self, fields: Fields, placement_id: int) -> None:
-        self._sent.append((self._session.next_out, fields[tags.MSG_TYPE], placement_id))
+        self._sent[self._session.next_out] = fields[tags.MSG_TYPE], placement_id
+        if len(self._sent) > REMEMBERED_MESSAGES:
+            self._sent.popitem(last=False)
         self._session.send(fields)
 
     def _flush(self) -> None:
@@ -270,7 +286,6 @@ class FixLink:
         self._ended_because = self._ended_because or cause
         self._changed.set()
 
-    def _not_sent(self, instructions: Sequence[Instruction], cause: str) -> None:
-        for instruction in instructions:
-            if isinstance(instruction, Place):
-                self._context.report(NotSent(self._context.name, instruction.ticket.id, cause))
+    def _not_sent(self, orders: list[Ticket], cause: str) -> None:
+        for ticket in orders:
+            self._context.report(NotSent(self._context.name, ticket.id, cause))

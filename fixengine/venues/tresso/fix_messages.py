@@ -4,6 +4,8 @@ No sample of Tresso's reports is public, so they are read as plain FIX 4.2, leni
 missing or unreadable is left out, and the core asks for what it then lacks.
 """
 
+import re
+from collections import OrderedDict
 from decimal import Decimal
 
 from fixengine.core.amounts import EXACT, ZERO, plain
@@ -20,9 +22,10 @@ from fixengine.venues.tresso.ids import OrderIds
 MAX_TEXT_LENGTH = 256
 
 _SIDES = {Side.BUY: "1", Side.SELL: "2"}
+_SIDE_OF = {"1": Side.BUY, "2": Side.SELL, "5": Side.SELL, "6": Side.SELL}
 _AUTOMATED_EXECUTION, _LIMIT = "1", "2"
 _PENDING_NEW, _PENDING_CANCEL = "A", "6"
-# Done for day, stopped and suspended are open too: none says that the order can no longer trade.
+# Done for day, stopped and suspended are open too: none says by itself that the order can no longer trade.
 _WORDS = {
     **dict.fromkeys("0135679BDE", Word.OPEN),
     _PENDING_NEW: Word.PENDING,
@@ -31,12 +34,20 @@ _WORDS = {
     "C": Word.CANCELED,
     "8": Word.REJECTED,
 }
+_DONE_FOR_DAY, _CALCULATED = "3", "B"  # with LeavesQty(151) 0, these do say so
 _TRADES = (None, "1", "2", "F")  # ExecType(150). Other reports may repeat the last trade's LastShares
 _BUST, _CORRECTION, _STATUS = "1", "2", "3"  # ExecTransType(20)
 _AS_IN_FIX_44 = {"H": _BUST, "G": _CORRECTION, "I": _STATUS}
 _UNKNOWN_ORDER = "5"  # OrdRejReason(103)
 _CANCEL_UNKNOWN_ORDER, _CANCEL_ALREADY_PENDING = "1", "3"  # CxlRejReason(102)
+_BUSY_REASONS = ("4", "8")  # BusinessRejectReason(380): application not available, throttle limit exceeded
+_BUSY = re.compile(
+    r"too (many|fast|frequent)|throttl|rate.?limit|(request|message).{0,20}limit|slow down|try again|retry|later|busy"
+    r"|overload|unavailable|not available|time.?out|timed out|\b429\b",
+    re.IGNORECASE,
+)
 _LARGEST_EXPONENT = 60
+_REMEMBERED_QUESTIONS = 100_000
 
 
 class Messages:
@@ -44,6 +55,7 @@ class Messages:
         self._venue = venue
         self._account_id = account_id
         self._ids = ids
+        self._asked_about: OrderedDict[int | None, None] = OrderedDict()  # placement ids
 
     def new_order_single(self, ticket: Ticket, now: str) -> Fields:
         fields = self._about(ticket, MsgType.NEW_ORDER_SINGLE)
@@ -61,16 +73,26 @@ class Messages:
         return fields
 
     def order_status_request(self, ticket: Ticket) -> Fields:
+        self._asked_about[ticket.id] = None
+        if len(self._asked_about) > _REMEMBERED_QUESTIONS:
+            self._asked_about.popitem(last=False)
         return self._about(ticket, MsgType.ORDER_STATUS_REQUEST)
 
-    def execution_report(self, fields: Fields) -> Report:
+    def execution_report(self, fields: Fields) -> Report | None:
+        """None if it only says that the venue would not look the order up."""
         placement_id, venue_order_id = self._order_named(fields)
         exec_type, status = fields.get(tags.EXEC_TYPE) or None, fields.get(tags.ORD_STATUS, "")
         kind = _AS_IN_FIX_44.get(exec_type or "") or fields.get(tags.EXEC_TRANS_TYPE)
         word = _WORDS.get(status)
-        if word is Word.REJECTED and fields.get(tags.ORD_REJ_REASON) == _UNKNOWN_ORDER and placement_id is not None:
-            return NoSuchOrder(self._venue, placement_id)
+        if word is Word.REJECTED and placement_id is not None:
+            # With no ExecTransType(20), there is no telling a refusal of the order from the answer to our question.
+            may_be_an_answer = kind == _STATUS or (not kind and placement_id in self._asked_about)
+            if fields.get(tags.ORD_REJ_REASON) == _UNKNOWN_ORDER or (may_be_an_answer and not _is_busy(fields)):
+                return NoSuchOrder(self._venue, placement_id)
+            if may_be_an_answer:
+                return None
         unreadable: list[str] = [] if word is not None else [tags.ORD_STATUS]
+        is_done = status in (_DONE_FOR_DAY, _CALCULATED) and _amount(fields, tags.LEAVES_QTY, unreadable) == 0
         filled, average = _amount(fields, tags.CUM_QTY, unreadable), _amount(fields, tags.AVG_PX, unreadable)
         trade = _trade(fields, filled, unreadable) if kind != _STATUS and _may_be_a_trade(fields, kind) else None
         is_amendment = kind in (_BUST, _CORRECTION)
@@ -80,15 +102,16 @@ class Messages:
             self._venue,
             placement_id,
             venue_order_id,
-            word,
+            Word.CANCELED if is_done else word,
             filled,
             average,
             trade=trade if exec_type in _TRADES and not is_amendment else None,
             cancel_pending=status == _PENDING_CANCEL,
             is_answer=kind == _STATUS,
-            text=text_of(fields),
+            text=text_of(fields) or ("it is done for the day" if is_done else ""),
             anomaly=_anomaly(fields, unreadable) if unreadable else "",
-            symbol=fields.get(tags.SYMBOL),
+            symbol=fields.get(tags.SYMBOL) or None,
+            side=_SIDE_OF.get(fields.get(tags.SIDE, "")),
         )
         if kind == _BUST or (kind == _CORRECTION and trade is not None):
             trade_id = fields.get(tags.EXEC_REF_ID, "")
@@ -101,6 +124,8 @@ class Messages:
         status, reason = fields.get(tags.ORD_STATUS, ""), fields.get(tags.CXL_REJ_REASON)
         if reason == _CANCEL_ALREADY_PENDING or status in (_PENDING_NEW, _PENDING_CANCEL):
             refusal = Refusal.NOT_YET
+        elif _is_busy(fields):
+            refusal = Refusal.THROTTLED
         elif _WORDS.get(status) is Word.OPEN and reason != _CANCEL_UNKNOWN_ORDER:
             refusal = Refusal.FINAL
         else:
@@ -112,7 +137,8 @@ class Messages:
         if message_type == MsgType.NEW_ORDER_SINGLE:
             return OrderReport(self._venue, placement_id, word=Word.REJECTED, text=text_of(fields))
         if message_type == MsgType.ORDER_CANCEL_REQUEST:
-            return CancelRefused(self._venue, placement_id, Refusal.FINAL, text_of(fields))
+            refusal = Refusal.THROTTLED if _is_busy(fields) else Refusal.FINAL
+            return CancelRefused(self._venue, placement_id, refusal, text_of(fields))
         return None
 
     def _about(self, ticket: Ticket, message_type: str) -> Fields:
@@ -137,6 +163,11 @@ class Messages:
 
 def text_of(fields: Fields) -> str:
     return mask(fields[tags.TEXT])[:MAX_TEXT_LENGTH] if tags.TEXT in fields else ""
+
+
+def _is_busy(fields: Fields) -> bool:
+    """Whether the venue says that it did not consider our request. FIX 4.2 has no code for a throttle."""
+    return fields.get(tags.BUSINESS_REJECT_REASON) in _BUSY_REASONS or _BUSY.search(text_of(fields)) is not None
 
 
 def _may_be_a_trade(fields: Fields, kind: str | None) -> bool:

@@ -7,11 +7,11 @@ from collections import OrderedDict
 from collections.abc import Callable, Iterable
 
 from fixengine.core.instructions import Ticket
-from fixengine.core.reports import NoSuchOrder, Snapshot
+from fixengine.core.reports import NoSuchOrder, OrderReport, Snapshot
 from fixengine.venues.interface import VenueContext
 from fixengine.venues.tresso.budget import Need
 from fixengine.venues.tresso.client import PAGE_SIZE, TressoClient
-from fixengine.venues.tresso.errors import BadReply, OutcomeUnknown, Refused, TressoError
+from fixengine.venues.tresso.errors import BadOrder, BadReply, OutcomeUnknown, Refused, TressoError
 from fixengine.venues.tresso.ids import OrderIds
 from fixengine.venues.tresso.translation import order_report
 from fixengine.venues.tresso.waiting import Backoff, wait_for
@@ -127,6 +127,10 @@ class Inquiries:
     async def _single(self, ticket: Ticket) -> None:
         try:
             order = await self._client.query_order_info(self._ids.venue_id(ticket.id))
+        except BadOrder as error:
+            self._context.report(OrderReport(self._context.name, ticket.id, anomaly=str(error)))
+            self._log(error)
+            self._fall_back([ticket])
         except TressoError as error:
             if isinstance(error, Refused) and error.no_such_order:
                 self._denied[ticket.id] = None
@@ -181,8 +185,10 @@ class Inquiries:
             except TressoError as error:
                 self._log(error)
             else:
-                name = self._context.name
-                for symbol in sorted(symbols):
-                    found = (order_report(name, self._ids, o, is_answer=True) for o in orders if o.symbol == symbol)
-                    self._context.report(Snapshot(name, symbol, tuple(found), asked_at, complete_since=None))
+                name, found = self._context.name, {symbol: list[OrderReport]() for symbol in sorted(symbols)}
+                for order in orders:
+                    if order.symbol in found:
+                        found[order.symbol].append(order_report(name, self._ids, order, is_answer=True))
+                for symbol, reports in found.items():
+                    self._context.report(Snapshot(name, symbol, tuple(reports), asked_at, complete_since=None))
             await asyncio.sleep(_MIN_SURVEY_GAP_SECONDS)

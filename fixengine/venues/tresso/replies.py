@@ -76,10 +76,11 @@ class OrderInfo(_Reply):
     last_filled_created_at: Milliseconds | None = None
 
     def __post_init__(self) -> None:
-        average = self.filled_average_price
-        # An average is a quotient, so it may honestly have more places than any amount.
-        if average is not None and average.is_finite() and average.adjusted() < MAX_DIGITS and not fits(average):
-            self.filled_average_price = rounded(average)
+        # An average is a quotient, and a total may be a sum of floats, so either can have more places than an amount.
+        for name in self.__struct_fields__:
+            amount = getattr(self, name)
+            if isinstance(amount, Decimal) and amount.is_finite() and not fits(amount):
+                setattr(self, name, rounded(amount) if abs(amount.adjusted()) < MAX_DIGITS else amount)
         self._check_amounts()
 
     @property

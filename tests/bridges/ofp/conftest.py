@@ -9,6 +9,7 @@ from bridges.ofp import private, public, trading
 from fixengine.api import auth
 from fixengine.core.commands import TakeDown
 from fixengine.core.orders import Side
+from fixengine.core.working import soundness
 from tests.bridges.ofp.stage import PATIENCE_SECONDS, staged
 from tests.support.simulators import eventually
 
@@ -57,7 +58,7 @@ def stage(shared_stage, caplog):
 
     def touches(state):
         instrument = state.instrument("BTC/USD")
-        return [state.markets.touch(instrument, side, venue, state.now) for side in Side for venue in state.venues]
+        return [soundness.touch(state, instrument, side, venue) for side in Side for venue in state.venues]
 
     for order_id in open_orders():
         engine.submit(TakeDown(order_id, "ops"))

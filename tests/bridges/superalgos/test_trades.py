@@ -164,13 +164,13 @@ def test_a_close_that_a_slow_cancel_of_the_entry_has_blocked_goes_as_soon_as_it_
     assert bench.working() == ["sell 1 at 99"]
 
 
-def test_a_stop_that_crosses_its_own_entry_is_sent_again_once_the_entry_has_gone(bench):
+def test_a_stop_that_crosses_its_own_entry_is_sent_once_the_entry_has_gone(bench):
     bench.enter(1, takeProfit=0)
     bench.is_prompt = False
     bench.quote(90)
-    bench.expect("UPD CAN SL", because="would trade with another")
+    bench.expect()
     bench.answer()
-    bench.run()
+    bench.wait(0.1)
     assert bench.working() == ["sell 1 at 89.1"]
 
 

@@ -180,7 +180,7 @@ async def test_cancel_replies(venue, rig):
     await rig.nth(CancelRefused, 2)
     assert (done.payload, rig.heard[0].placement_id, rig.heard[0].word) == ({"id": 7}, 1, Word.CANCELED)
     assert rig.heard[1] == CancelRefused("moon", 1, Refusal.UNSURE, "not_found (id 7)", "7")
-    assert rig.heard[2].refusal is Refusal.NOT_YET
+    assert rig.heard[2].refusal is Refusal.THROTTLED
 
 
 async def test_a_rejoin_waits_for_replies_and_holds_new_places_for_the_new_join(venue, rig, monkeypatch):

@@ -1,14 +1,19 @@
-"""How the FIX session is opened, and opened again."""
+"""How the FIX session is opened, kept, and opened again."""
 
 import re
 from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from fixengine.core.reports import VenueDown, VenueUp
+from fixengine.core.instructions import Cancel, Place
+from fixengine.core.reports import NotSent, OrderReport, VenueDown, VenueUp
+from fixengine.core.states import Word
+from fixengine.fix import tags
+from fixengine.fix.session import Session
+from fixengine.fix.tags import MsgType
 from fixengine.sim.tresso import fix_front
 from fixengine.venues.tresso import fix_link
-from tests.venues.tresso.running_adapter import fix_settings, running, simulated
+from tests.venues.tresso.running_adapter import fix_settings, running, simulated, ticket
 from tests.venues.tresso.scripted_venue import until
 
 
@@ -66,3 +71,38 @@ async def test_logon_claims_can_be_set(tmp_path):
     claims = {"logon_method": "logon", "logon_digest_text": ""}
     async with simulated(**claims) as tresso, running(up=False, **fix_settings(tresso, tmp_path), **claims) as engine:
         assert await engine.wait(VenueUp | VenueDown) == VenueUp("tresso")
+
+
+CANCELS = [Cancel(ticket(number)) for number in range(3)]
+LATE = Place(ticket(len(CANCELS)))
+
+
+@pytest.fixture
+def until_a_cancel_is_encoded(monkeypatch):
+    """An `in_time` whose deadline passes while the first cancel is encoded."""
+    send, kinds = Session.send, set()
+
+    def note_and_send(session, fields):
+        kinds.add(fields[tags.MSG_TYPE])
+        send(session, fields)
+
+    monkeypatch.setattr(Session, "send", note_and_send)
+    return lambda: MsgType.ORDER_CANCEL_REQUEST not in kinds
+
+
+@pytest.mark.parametrize(
+    "batch", [CANCELS, [*CANCELS, LATE], [LATE, *CANCELS]], ids=["only cancels", "an order last", "an order first"]
+)
+async def test_cancels_that_outlast_the_deadline_are_written_and_the_session_lives(
+    tresso, by_fix, until_a_cancel_is_encoded, batch
+):
+    async with running(**by_fix) as engine:
+        engine.send(*(Place(cancel.ticket) for cancel in CANCELS))
+        await engine.wait(OrderReport, len(CANCELS), word=Word.OPEN)
+
+        engine.send(*batch, in_time=until_a_cancel_is_encoded)
+        await until(lambda: engine.all(VenueDown) or len(engine.all(OrderReport, word=Word.CANCELED)) == len(CANCELS))
+
+        assert not engine.all(VenueDown) and tresso.logon_count() == 1
+        assert not tresso.open_orders() and tresso.request_count("place") == len(CANCELS)
+        assert [report.placement_id for report in engine.all(NotSent)] == ([LATE.ticket.id] if LATE in batch else [])

@@ -32,9 +32,23 @@ def test_requests_have_the_specifications_tags_and_no_others():
 def test_statuses():
     words = dict.fromkeys("0135679BDE", Word.OPEN)
     words |= {"A": Word.PENDING, "2": Word.FILLED, "4": Word.CANCELED, "C": Word.CANCELED, "8": Word.REJECTED}
-    assert {status: report(f"39={status}").word for status in words} == words
-    assert [status for status in words if report(f"39={status}").cancel_pending] == ["6"]
+    assert {status: report(f"20=0|39={status}").word for status in words} == words
+    assert [status for status in words if report(f"20=0|39={status}").cancel_pending] == ["6"]
     assert report("20=3|39=8|103=5") == NoSuchOrder("tresso", FIRST_ID)
+
+
+@pytest.mark.parametrize(("leaves", "word"), [("|151=0", Word.CANCELED), ("|151=5", Word.OPEN), ("", Word.OPEN)])
+def test_done_for_day_ends_an_order_only_with_nothing_left(leaves, word):
+    assert report(f"150=3|39=3{leaves}").word is word
+
+
+def test_a_rejection_that_may_answer_a_status_request_is_only_no_such_order():
+    messages, unknown = Messages("tresso", ACCOUNT, OrderIds(ACCOUNT)), NoSuchOrder("tresso", FIRST_ID)
+    assert messages.execution_report(fields("150=8|39=8")).word is Word.REJECTED
+    messages.order_status_request(ticket())
+    assert messages.execution_report(fields("20=0|150=8|39=8")).word is Word.REJECTED
+    assert [messages.execution_report(fields(f"{kind}|39=8")) for kind in ("20=3", "150=I", "150=8")] == [unknown] * 3
+    assert messages.execution_report(fields("20=3|39=8|58=Too many requests")) is None
 
 
 def test_order_is_found_by_11_then_41_then_37():
@@ -62,6 +76,7 @@ def test_field_that_cannot_be_read_is_named(oddity):
     [
         (Refusal.FINAL, ["39=0|102=2", "39=1"]),
         (Refusal.NOT_YET, ["39=0|102=3", "39=A", "39=6"]),
+        (Refusal.THROTTLED, ["39=0|102=2|58=rate limit exceeded", "39=8|58=Throttled, try again"]),
         (Refusal.UNSURE, ["39=2|102=0", "39=8|102=1", "39=0|102=1", "102=2"]),
     ],
 )

@@ -44,11 +44,13 @@ def test_number_that_is_not_finite_or_is_absurd_is_a_bad_frame(field):
         read_push(with_number(field, "0e-999999999"))  # a gigabyte, once written out
 
 
-def test_only_an_average_is_rounded():
+def test_an_average_and_the_noise_of_floats_are_rounded():
     third = "0." + "3" * 30
     assert read_push(with_number("filledAveragePrice", third)).filled_average_price == Decimal("0." + "3" * 18)
+    noisy = read_push(with_number("filledCumulativeQuantity", "0.00030000000000000003"))
+    assert noisy.filled_cumulative_quantity == Decimal("0.0003")
     with pytest.raises(BadReply, match="quantity"):
-        read_push(with_number("quantity", third))
+        read_push(with_number("quantity", "1e-30"))
 
 
 @pytest.mark.parametrize(

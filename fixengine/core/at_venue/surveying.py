@@ -1,0 +1,111 @@
+"""Reads a venue's list of the account's orders in one symbol: ours, ours whose replies were lost, and strangers."""
+
+from fixengine.core.at_venue import identifying, overdue, tracking
+from fixengine.core.breaks import BreakKind
+from fixengine.core.memory.state import State
+from fixengine.core.memory.venue import Likeness, likeness
+from fixengine.core.orders import Placement
+from fixengine.core.reports import OrderReport, Snapshot
+from fixengine.core.states import FINAL_WORDS, LIVE, PlacementState
+from fixengine.core.times import ANSWER_TIME, HOUR
+
+WRONG_CLOCK = 24 * HOUR  # an order that the venue dates this much too early may still be ours
+
+_Strangers = dict[Likeness, list[OrderReport]]
+
+
+def on_snapshot(state: State, snapshot: Snapshot) -> None:
+    venue, asked_at = state.venues[snapshot.venue], state.clock_steps.steady_at(snapshot.asked_at, state.steady)
+    expected = dict(venue.by_symbol.get(snapshot.symbol, {}))
+    ours, strangers = _sort_out(state, snapshot)
+    for placement_id, report in ours.items():
+        expected.pop(placement_id, None)
+        _note_asked(state, state.placements[placement_id], asked_at)
+        tracking.on_report(state, state.placements[placement_id], report, asked_at)
+    if not venue.takes_our_ids:
+        venue.surveys.pop(snapshot.symbol, None)
+        venue.surveyed_at[snapshot.symbol] = asked_at
+        # One that still awaits its reply has the better claim to a stranger than one that was given up.
+        for placement in sorted(expected.values(), key=lambda each: each.state is not PlacementState.SENT):
+            _account_for(state, placement, snapshot, asked_at, strangers)
+    left = [report for reports in strangers.values() for report in reports]
+    for report in left:
+        if report.word not in FINAL_WORDS:
+            identifying.not_ours(state, report)
+    if not venue.takes_our_ids:
+        seen = venue.strangers.get(snapshot.symbol, {})
+        venue.strangers[snapshot.symbol] = {
+            each: seen.get(each, state.steady) for each in map(identifying.subject_of, left)
+        }
+    identifying.release_early_reports(state, venue, [key for key in venue.early_reports if key[0] == snapshot.symbol])
+
+
+def _sort_out(state: State, snapshot: Snapshot) -> tuple[dict[int, OrderReport], _Strangers]:
+    """Of two rows with one id, a placement takes the one with its terms, or else the later."""
+    venue = state.venues[snapshot.venue]
+    ours: dict[int, OrderReport] = {}
+    strangers: _Strangers = {}
+    for row in snapshot.orders:
+        report = identifying.without_noise(venue, row)
+        placement = identifying.find(state, report)
+        if placement is not None and placement.id not in ours:
+            ours[placement.id] = report
+            continue
+        if placement is not None:
+            pair = ours[placement.id], report
+            report, ours[placement.id] = sorted(
+                pair, key=lambda each: (identifying.has_its_terms(placement, each), each.created_at or 0)
+            )
+            if likeness(report) == likeness(ours[placement.id]) and pair[0].created_at == pair[1].created_at:
+                continue  # the same order, listed twice
+        strangers.setdefault(likeness(report), []).append(report)
+    return ours, strangers
+
+
+def _account_for(state: State, placement: Placement, snapshot: Snapshot, asked_at: int, strangers: _Strangers) -> None:
+    """The snapshot has no order with this placement's id."""
+    if placement.state is PlacementState.QUEUED or not placement.is_tracked:
+        return
+    alike = strangers.get(likeness(placement), [])
+    if asked_at < state.inquiry(placement).sent_at + ANSWER_TIME:
+        if placement.venue_order_id is None:
+            alike.clear()  # its reply may be on the way, and will say which is whose
+        return
+    _note_asked(state, placement, asked_at)
+    sent_at = identifying.sent_by_venue_clock(state, placement)
+    possible = [report for report in alike if identifying.looks_like(state, placement, report)]
+    matches = [report for report in possible if identifying.is_new_enough(state, placement, report)]
+    if len(matches) == 1:
+        alike.remove(matches[0])
+        identifying.adopt(state, placement, matches[0], asked_at)
+        return
+    matches = matches or [report for report in possible if (report.created_at or 0) >= sent_at - WRONG_CLOCK]
+    for report in matches:
+        alike.remove(report)
+    if matches:
+        ids = ", ".join(str(report.venue_order_id) for report in matches)
+        which = "any of {}'s orders {}" if len(matches) > 1 else "{}'s order {}, if one of the two clocks is wrong"
+        state.raise_break(BreakKind.AMBIGUOUS_MATCH, placement, f"it could be {which.format(snapshot.venue, ids)}")
+    since = snapshot.complete_since
+    reaches_back = since is not None and since <= max(sent_at - identifying.CLOCK_SKEW, 0)
+    if placement.watch_until is not None or (reaches_back and not matches):
+        tracking.on_not_found(state, placement, asked_at)
+    elif not matches:
+        text = f"{snapshot.venue}'s list of orders does not reach back far enough to show it"
+        if placement.state in LIVE:
+            overdue.flag(state, BreakKind.UNVERIFIABLE, placement, text)
+        else:
+            state.raise_break(BreakKind.UNVERIFIABLE, placement, text)
+        state.inquiry(placement).unheard_since = 0
+        state.settle_doubt(placement)
+
+
+def _note_asked(state: State, placement: Placement, asked_at: int) -> None:
+    if not placement.is_tracked:
+        return
+    venue = state.venues[placement.venue]
+    venue.urgent.pop(placement.id, None)
+    venue.routine.pop(placement.id, None)
+    inquiry = state.inquiry(placement)
+    inquiry.asked_at = max(inquiry.asked_at, asked_at)
+    state.ask_later(placement, ANSWER_TIME * 2)
