@@ -42,6 +42,8 @@ class _Order:
 
 
 class _Desk(Link):
+    name = "a desk's session"
+
     def __init__(self, driver: "Driver", connection: socket.socket) -> None:
         super().__init__(driver.network, connection)
         self.orders: dict[bytes, _Order] = {}  # by the ClOrdID that the next report must carry
@@ -104,6 +106,11 @@ class Driver:
         self._desks: list[_Desk] = []
         self._next_quantity = _FIRST_QUANTITY
         self._resting = 0
+
+    @property
+    def unfinished(self) -> int:
+        """How many orders still await a report."""
+        return sum(len(desk.orders) for desk in self._desks)
 
     def log_on(self, port: int, passwords: Mapping[str, str]) -> None:
         def connected(name: str) -> bool:
@@ -189,6 +196,12 @@ class Driver:
         bystander.latencies = None
         return cancels
 
+    def expect_cancels(self) -> None:
+        """Each order so far is about to be cancelled unasked. All must have come from `place`, and be resting."""
+        for quantity in range(_FIRST_QUANTITY, self._next_quantity):
+            self._desks[0].orders[b"%d" % quantity] = _Order(CANCELS, quantity, perf_counter(), step=1)
+        self._resting = 0
+
     def _send_on_schedule(self, seconds: float, rate: float, story: Story, meanwhile: Callable[[], None]) -> None:
         self.latencies = []
         start = perf_counter()
@@ -218,7 +231,7 @@ class Driver:
 
     def _wait_until_unfinished(self, at_most: int) -> None:
         waiting, since = 0, perf_counter()
-        while (unfinished := sum(len(desk.orders) for desk in self._desks)) > at_most:
+        while (unfinished := self.unfinished) > at_most:
             if unfinished != waiting:
                 waiting, since = unfinished, perf_counter()
             elif perf_counter() - since > self._patience_seconds:

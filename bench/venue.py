@@ -36,10 +36,21 @@ class Venue:
         self.sessions: list[Link] = []
         self.arrivals: Counter[int] = Counter()  # by quantity: a router may change an order's id, but not that
         self.open_orders = 0
+        self.logons = self.cancels = self.status_requests = 0  # received
+        self._is_down = False
         self._network = network
         self._orders: dict[bytes, _Order] = {}
         self._reports = 0
-        self.port = network.listen(lambda connection: self.sessions.append(_Session(network, connection, self)))
+        self.port = network.listen(self._accept)
+
+    def go_down(self) -> None:
+        """Cuts its sessions, and hangs up on new connections. Its orders stay open."""
+        self._is_down = True
+        while self.sessions:
+            self.sessions.pop().close()
+
+    def come_up(self) -> None:
+        self._is_down = False
 
     def place(self, link: Link, message: bytes) -> None:
         order_id, order = self._book(message)
@@ -53,6 +64,7 @@ class Venue:
             self.open_orders -= 1
 
     def cancel(self, link: Link, message: bytes) -> None:
+        self.cancels += 1
         if order := self._withdraw(link, message):
             self._report(link, value(message, CL_ORD_ID), order, CANCELED, original=value(message, ORIG_CL_ORD_ID))
 
@@ -61,11 +73,18 @@ class Venue:
             self._report(link, *self._book(message), REPLACED, original=value(message, ORIG_CL_ORD_ID))
 
     def tell_status(self, link: Link, message: bytes) -> None:
+        self.status_requests += 1
         order_id = value(message, CL_ORD_ID)
         if order := self._orders.get(order_id):
             self._report(link, order_id, order, order.status, transaction=_STATUS)
         else:
             link.send(b"8", _NO_SUCH_ORDER % order_id)
+
+    def _accept(self, connection: socket.socket) -> None:
+        if self._is_down:
+            connection.close()
+        else:
+            self.sessions.append(_Session(self._network, connection, self))
 
     def _book(self, message: bytes) -> tuple[bytes, _Order]:
         order_id = value(message, CL_ORD_ID)
@@ -107,8 +126,11 @@ class Venue:
 
 
 class _Session(Link):
+    name = "its venue session"
+
     def __init__(self, network: Network, connection: socket.socket, venue: Venue) -> None:
         super().__init__(network, connection)
+        self._venue = venue
         self._handlers = {b"D": venue.place, b"F": venue.cancel, b"G": venue.replace, b"H": venue.tell_status}
 
     def handle(self, message_type: bytes, message: bytes) -> None:
@@ -116,6 +138,7 @@ class _Session(Link):
             handler(self, message)
             return
         if message_type == b"A":
+            self._venue.logons += 1
             self.address(value(message, wire.TARGET_COMP_ID), value(message, wire.SENDER_COMP_ID))
             self.send(b"A", wire.LOGON)
         super().handle(message_type, message)

@@ -45,6 +45,8 @@ _HEARTBEAT = template("112=%b")
 class Link:
     """One FIX session. What is sent waits until the network's next turn, and then goes in one write."""
 
+    name = "a session"
+
     def __init__(self, network: "Network", connection: socket.socket) -> None:
         connection.setblocking(False)
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
@@ -59,6 +61,10 @@ class Link:
 
     def address(self, sender: bytes, target: bytes) -> None:
         self._header = _HEADER % (sender, target)
+
+    def close(self) -> None:
+        del self.network.links[self.connection]
+        self.connection.close()
 
     def send(self, message_type: bytes, fields: bytes) -> None:
         self._sequence += 1
@@ -94,20 +100,15 @@ class Network:
 
     def turn(self, timeout_seconds: float) -> None:
         """Writes what is waiting, then handles whatever arrives within the timeout."""
-        try:
-            blocked = [link.connection for link in self.links.values() if link.unsent and not _flush(link)]
-            # select, unlike epoll, takes a timeout finer than a millisecond, which pacing needs.
-            ready, _, _ = select.select([*self.links, *self._listeners], blocked, [], max(0, timeout_seconds))
-            self.timestamp = _timestamp()
-            for connection in ready:
-                if connection in self._listeners:
-                    self._listeners[connection](connection.accept()[0])
-                elif data := connection.recv(1 << 16):
-                    self.links[connection].receive(data)
-                else:
-                    raise RunFailedError("the router closed a session")
-        except ConnectionError as error:
-            raise RunFailedError(f"the router dropped a session: {error}") from error
+        blocked = [link.connection for link in self.links.values() if link.unsent and not _flush(link)]
+        # select, unlike epoll, takes a timeout finer than a millisecond, which pacing needs.
+        ready, _, _ = select.select([*self.links, *self._listeners], blocked, [], max(0, timeout_seconds))
+        self.timestamp = _timestamp()
+        for connection in ready:
+            if connection in self._listeners:
+                self._listeners[connection](connection.accept()[0])
+            else:
+                _read(self.links[connection])
 
     def idle(self, seconds: float) -> None:
         end = time.perf_counter() + seconds
@@ -136,7 +137,19 @@ def _flush(link: Link) -> bool:
         del link.unsent[: link.connection.send(link.unsent)]
     except BlockingIOError:
         return False
+    except ConnectionError as error:
+        raise RunFailedError(f"the router dropped {link.name}: {error}") from error
     return not link.unsent
+
+
+def _read(link: Link) -> None:
+    try:
+        data = link.connection.recv(1 << 16)
+    except ConnectionError as error:
+        raise RunFailedError(f"the router dropped {link.name}: {error}") from error
+    if not data:
+        raise RunFailedError(f"the router closed {link.name}")
+    link.receive(data)
 
 
 def _timestamp() -> bytes:

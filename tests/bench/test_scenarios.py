@@ -1,0 +1,26 @@
+"""Each workload passes its own check of the work done. The figures are not judged here."""
+
+import pytest
+
+from bench import costs, kill
+from bench.scenario import Size
+from bench.venue import Venue
+from bench.wire import RunFailedError
+
+TINY = Size(scale=0.001, rounds=1, seconds=0)
+
+
+@pytest.mark.parametrize("workload", costs.workloads(TINY), ids=lambda one: f"{one.measure}, {one.counted}")
+def test_a_cost_workload_does_its_work(workload):
+    assert len(costs.measure(workload, TINY)) == 3  # the two sizes, and their ratio
+
+
+def test_a_small_kill_passes_with_the_venue_up_and_during_an_outage(tmp_path):
+    assert len(kill.kill(TINY, tmp_path)) == 8
+
+
+def test_a_kill_that_leaves_orders_open_fails(tmp_path, monkeypatch):
+    monkeypatch.setattr(Venue, "cancel", lambda *_: None)
+    monkeypatch.setattr(kill, "PATIENCE_SECONDS", 2)
+    with pytest.raises(RunFailedError, match="50 of 50 were open at the venue"):
+        kill.kill(TINY, tmp_path)
