@@ -42,6 +42,7 @@ def terms(side, quantity, price=None, stop=None, **others):
 class Rig:
     def __init__(self, rules, store=None, now=NOON):
         self.now, self.store = now, store
+        self.stepped = 0  # how far the wall clock has been set forward
         self.core = Core(rules, Recovered() if store is None else store.recover(now), now, now)
         self.state = self.core.state
         self.events, self.placed, self.canceled = [], [], []
@@ -53,7 +54,7 @@ class Rig:
         """One input as one batch. Returns the first thing that a client is told of it, if any."""
         if self.store is not None:
             self.core.recall(self.store.recall(self.core.wants([item])))
-        events = self.core.handle(item, self.now, self.now)
+        events = self.core.handle(item, self.now + self.stepped, self.now)
         changes = self.core.take_changes()
         if self.store is not None:
             self.store.commit(Batch(changes))
@@ -94,13 +95,17 @@ class Rig:
         filled = self._filled.get(ticket.id, Decimal(0))
         return self.handle(OrderReport(venue, ticket.id, word=Word(word), filled=filled, **others))
 
-    def fill(self, quantity, price=None, placed=None):
+    def fill(self, quantity, price=None, placed=None, word="open"):
         ticket = (placed or self.placed[-1])[1]
         total = self._filled[ticket.id] = self._filled.get(ticket.id, Decimal(0)) + Decimal(quantity)
-        return self.say("open", placed, trade=Trade(f"t{total}", Decimal(quantity), Decimal(price or ticket.price)))
+        return self.say(word, placed, trade=Trade(f"t{total}", Decimal(quantity), Decimal(price or ticket.price)))
 
     def last(self, kind):
         return next(event for event in reversed(self.events) if isinstance(event, kind))
+
+    def breaks(self):
+        """The kinds of those that are open."""
+        return [known.kind for known in self.state.breaks.values() if known.resolved_at is None]
 
     def legs(self):
         return [(venue, f"{t.quantity.normalize():f}", f"{t.price.normalize():f}") for venue, t in self.placed]

@@ -51,6 +51,7 @@ class Audit:
         self._world, self._timeline = world, world.timeline
         self._released_at = {}  # by placement id: when the commit that lets it be sent began
         self._written = set()
+        self._late = set()  # placement ids: the venue's first word on it took longer than the engine waits
         self._cancels = set()
         self._pending = set()  # the clients and ClOrdIDs of cancels and replaces that were reported as pending
         self._written_off = set()
@@ -60,6 +61,9 @@ class Audit:
         """The venue's order that the engine takes this placement for."""
         venue = self._world.venues[placed.venue]
         return venue.known_as(placed) or venue.placed.get(placed.id)
+
+    def went_unanswered(self, placed):
+        return placed.id in self._late or (placed.state is PlacementState.SENT and self.age_of(placed) >= DEADLINE)
 
     def age_of(self, placed):
         return self._timeline.elapsed - self._released_at.get(placed.id, self._timeline.elapsed)
@@ -129,9 +133,7 @@ class Audit:
         for other in venue.placed.values():
             if other.leaves and other.symbol == order.symbol and other.side is not order.side:
                 bid, ask = (order, other) if order.side is Side.BUY else (other, order)
-                excused = bid.price < ask.price or any(
-                    excuses.may_cross(self._world, venue.name, o) for o in (bid, ask)
-                )
+                excused = bid.price < ask.price or excuses.may_cross(self._world, venue.name, other, order)
                 require(excused, "no self-trade", bid, ask)
 
     def _admit(self, order):
@@ -149,7 +151,9 @@ class Audit:
         if known is None:
             known = self.placements[placement.id] = replace(placement)
             self.orders[placement.order_id].placements.append(known)
-        for name in ("state", "venue_order_id", "retired", "in_doubt", "watch_until"):
+        if self.went_unanswered(known):
+            self._late.add(known.id)
+        for name in ("state", "venue_order_id", "filled", "retired", "in_doubt", "watch_until"):
             setattr(known, name, getattr(placement, name))
         if placement.state is not PlacementState.QUEUED:
             self._released_at.setdefault(placement.id, began)
@@ -242,7 +246,12 @@ class Audit:
         if not (rules.balances or limits.max_open_orders or limits.max_open_notional or limits.max_position):
             return
         placements = [placed for order in self.orders.values() if order.client == client for placed in order.placements]
-        if any(excuses.escaped_the_checks(self._world, placed) for placed in placements):
+        if any(excuses.is_hidden(self._world, placed) for placed in placements):
+            return
+        # A surprise may have put the client over a limit. Then only a new order, which adds to it, can be judged.
+        order = self.orders[new.order_id]
+        is_new_order = order.placements[0] is new and not order.fired and self.age_of(new) == 0
+        if not is_new_order and any(excuses.was_surprised(self.venue_order(placed)) for placed in placements):
             return
         self._timeline.reached["limits checked"] += 1
         open_orders, open_notional, position, free = set(), ZERO, ZERO, dict(rules.balances or ())
@@ -261,4 +270,4 @@ class Audit:
         require(len(open_orders) <= (limits.max_open_orders or len(open_orders)), "limits", "open orders", new)
         require(open_notional <= (limits.max_open_notional or open_notional), "limits", "open notional", new)
         require(position <= limits.max_position.get(f"{new.symbol}/USD", position), "limits", "position", new)
-        require(min(free.values(), default=0) >= 0, "limits", "balance", free, new)
+        require(free.get("USD" if new.side is Side.BUY else new.symbol, 0) >= 0, "limits", "balance", free, new)

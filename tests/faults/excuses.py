@@ -22,32 +22,56 @@ def is_muddled(order):
 
 
 def is_confusable(world, venue, terms):
-    """The venue takes no ids, and has an order with these terms that is foreign, or that we had given up."""
-    return venue == NAMELESS and any(
-        likeness(order) == likeness(terms)
-        and (order.placement_id is None or order.placement_id in world.audit.given_up)
-        for order in world.venues[venue].orders
+    """The venue takes no ids, a reply to these terms was lost or late, and another order could pass for that one.
+
+    That other order is foreign, or one of ours that was given up.
+    """
+    audit, alike = world.audit, likeness(terms)
+    return (
+        venue == NAMELESS
+        and any(likeness(placed) == alike and audit.went_unanswered(placed) for placed in audit.placements.values())
+        and any(
+            likeness(order) == alike and (order.placement_id is None or order.placement_id in audit.given_up)
+            for order in world.venues[venue].orders
+        )
     )
 
 
-def escaped_the_checks(world, placed):
-    """The venue gave the order an exposure that no check before sending could have counted."""
-    order = world.venues[placed.venue].placed.get(placed.id)
-    surprised = order is not None and not order.marks.isdisjoint(("amended", "overfilled", "past the limit"))
-    return surprised or placed.id in world.audit.given_up or is_confusable(world, placed.venue, placed)
+def was_known_as_foreign(world, order, placed):
+    """Then nothing excuses taking it for the placement."""
+    venue, terms = world.venues[placed.venue], [order.symbol, order.side]
+    return any(
+        is_about(known, venue, order) and known.subject.split(":")[2:4] == terms and known.id < placed.id
+        for known in world.audit.breaks.values()
+    )
+
+
+def is_hidden(world, placed):
+    """What the venue holds for this placement is not what the engine can have known when it last decided."""
+    order, child = world.venues[placed.venue].placed.get(placed.id), world.witness.children[placed.id]
+    if placed.id in world.audit.given_up or is_confusable(world, placed.venue, placed):
+        return True
+    return was_surprised(order) and (is_muddled(order) or order.heard < order.version or child.filled != order.filled)
+
+
+def was_surprised(order):
+    """The venue did to the order what no check before sending could have counted."""
+    return order is not None and not order.marks.isdisjoint(("amended", "overfilled", "past the limit"))
 
 
 def may_exceed_its_order(world, placed):
-    """The venue filled more than it was asked to, or the engine cannot know how much."""
+    """The venue filled more than it was asked to and has yet to say so, or the engine cannot know how much."""
     order = world.venues[placed.venue].placed.get(placed.id)
-    overfilled = order is not None and "overfilled" in order.marks
-    return overfilled or is_muddled(order) or is_confusable(world, placed.venue, placed)
+    unheard = order is not None and "overfilled" in order.marks and placed.filled < order.filled
+    return unheard or is_muddled(order) or is_confusable(world, placed.venue, placed)
 
 
-def may_cross(world, venue, order):
-    """The engine had reason to believe that this order was not at the venue, or no longer worked."""
-    given_up = order.placement_id in world.audit.given_up
-    return given_up or "reopened" in order.marks or is_muddled(order) or is_confusable(world, venue, order)
+def may_cross(world, venue, resting, arriving):
+    """When the engine routed the one, it had reason to believe that the other was not at the venue, or not working."""
+    earlier, later = sorted((resting, arriving), key=lambda order: order.placement_id)
+    was_thought_dead = earlier.placement_id not in world.witness.children[later.placement_id].beside
+    has_reason = earlier.placement_id in world.audit.given_up or "reopened" in earlier.marks or is_muddled(earlier)
+    return (was_thought_dead and has_reason) or is_confusable(world, venue, earlier)
 
 
 def is_about(raised, venue, order):

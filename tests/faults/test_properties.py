@@ -4,11 +4,23 @@ from decimal import Decimal
 from functools import reduce
 from itertools import accumulate
 
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fixengine.core.reports import OrderReport, Trade
-from fixengine.core.states import FINAL_WORDS, GIVEN_UP, LIVE, WORKING, PlacementState, Word, next_state
+from fixengine.core.states import (
+    FINAL_WORDS,
+    GIVEN_UP,
+    LIVE,
+    WORKING,
+    CancelState,
+    CancelWord,
+    PlacementState,
+    Word,
+    next_cancel_state,
+    next_state,
+)
 from tests.faults.rig import Rig, buy
 
 quick = settings(derandomize=True, deadline=None, database=None, max_examples=200)
@@ -53,6 +65,22 @@ def test_only_a_final_word_or_proof_ends_a_placement(start, said):
 def test_a_venues_words_end_the_same_in_any_order(last, data):
     earlier = data.draw(st.lists(st.sampled_from([Word.PENDING, Word.OPEN, last])))
     assert reduce(next_state, data.draw(st.permutations([*earlier, last])), PlacementState.SENT).value == last.value
+
+
+@quick
+@given(st.lists(st.sampled_from(CancelWord)))
+def test_a_cancel_is_held_only_until_it_is_first_written_and_ends_only_when_told_to(said):
+    state, was_written = CancelState.NONE, False
+    for word in said:
+        old, state = state, next_cancel_state(state, word)
+        was_written = state is not CancelState.NONE and (was_written or word is CancelWord.WRITTEN)
+        assert (state is CancelState.HELD) == (state is not CancelState.NONE and not was_written)
+        assert state is not CancelState.NONE or old is CancelState.NONE or word is CancelWord.ENDED
+
+
+@pytest.mark.parametrize("state", sorted(set(CancelState) - {CancelState.NONE}))
+def test_time_alone_gets_a_cancel_sent_from_every_state(state):
+    assert reduce(next_cancel_state, [CancelWord.RETRY, CancelWord.WRITTEN], state) is CancelState.SENT
 
 
 @st.composite

@@ -10,7 +10,7 @@ import pytest
 
 from tests.faults.__main__ import run_seed
 
-CHUNK = 100
+CHUNK = 250
 PATHS = [
     *(f"placement {state}" for state in ("pending", "rejected", "unsent", "absent", "stray")),
     *(f"report {kind}" for kind in ("bust", "correction", "replaced", "restated", "expired")),
@@ -21,7 +21,7 @@ PATHS = [
 ]
 
 
-@pytest.mark.parametrize("first", range(0, 300, CHUNK))
+@pytest.mark.parametrize("first", range(0, 500, CHUNK))
 def test_seeds_are_clean_and_reach_the_rare_paths(first):
     reached = Counter()
     for seed in range(first, first + CHUNK):

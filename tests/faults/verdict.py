@@ -103,7 +103,8 @@ def _owners(world):
             if order.placement_id != placed.id:
                 world.timeline.reached["excused: mistaken for its lookalike"] += 1
                 excused = likeness(order) == likeness(placed) and excuses.is_confusable(world, placed.venue, order)
-                require(excused, "one owner for each order", order, placed)
+                was_known = excuses.was_known_as_foreign(world, order, placed)
+                require(excused and not was_known, "one owner for each order", order, placed)
     return owners
 
 

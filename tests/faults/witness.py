@@ -27,6 +27,7 @@ _HELD = (OrderType.STOP, OrderType.STOP_LIMIT)
 class Child:
     leg: events.Leg
     placed_at: int
+    beside: frozenset  # the ids of those that were live when it was routed
     state: PlacementState = PlacementState.SENT
     filled: Decimal = ZERO
     asked_since: int | None = None  # with no answer
@@ -145,8 +146,9 @@ class Witness:
                     order.waits.pop("replace")
             case events.Routed() if event.legs:
                 self._check_gate(order, event)
+                live = frozenset(id_ for id_, child in self.children.items() if child.state in LIVE)
                 for leg in event.legs:
-                    order.children.append(Child(leg, self._at))
+                    order.children.append(Child(leg, self._at, live))
                     self.children[leg.placement_id] = order.children[-1]
             case events.PlacementMoved():
                 self._on_move(order, event)

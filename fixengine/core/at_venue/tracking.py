@@ -139,6 +139,10 @@ def _believed(state: State, placement: Placement, report: OrderReport) -> Word |
     """
     word, total = report.word, report.filled
     if placement.filled >= placement.quantity:
+        if total is None and report.is_answer:
+            state.settle_doubt(placement)
+        elif total is None and placement.state in LIVE:
+            state.doubt(placement)  # the trades add up, but one more may have been lost
         lost_a_bust = placement.amended and word is Word.OPEN and total is not None and total < placement.quantity
         return Word.OPEN if lost_a_bust else Word.FILLED
     if word not in FINAL_WORDS:

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from fixengine.core.market import AccountBalance, Book, Candle, PublicTrade, Ticker
 from fixengine.core.reports import OrderReport, VenueDoubted, VenueDown
-from fixengine.venues.moonbase import depth
+from fixengine.venues.moonbase import depth, feeds
 from fixengine.venues.moonbase.records import Level
 from tests.venues.moonbase.rig import Rig
 from tests.venues.moonbase.scripted import BOOK, ORDERS, SYMBOL, order, until
@@ -83,6 +83,15 @@ async def test_a_book_in_doubt_is_emptied_and_fetched_again_and_orders_are_untou
         await rig.nth(Book, 3)
         assert rig.all(Book) == [QUOTED, EMPTY, QUOTED]
         assert not rig.all(VenueDoubted | VenueDown)
+
+
+async def test_a_book_that_stays_crossed_is_fetched_again(venue, monkeypatch):
+    monkeypatch.setattr(feeds, "_CROSSED_SECONDS", 0)
+    async with Rig(venue.url, feeds=["books"]) as rig:
+        await rig.nth(Book)
+        (await venue.join(BOOK)).push([1_000, 1])
+        await rig.nth(Book, 3)
+        assert rig.all(Book) == [QUOTED, EMPTY, QUOTED]
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,3 @@
+from tests.store.conftest import database, store
+
+__all__ = ["database", "store"]
