@@ -92,7 +92,9 @@ def report(step: Step, facts: Facts) -> None:
         _tell(step, Stage.EXECUTING, f"ClOrdID {entry.cl_ord_id}")
     if trade.told_stage is Stage.EXECUTING and entry.accepted:
         _tell(step, Stage.PLACED)
-    if entry.filled >= entry.terms.quantity:
+    if entry.filled >= entry.terms.quantity and entry.declined:
+        stage, details = Stage.CANCELLED, f"{plain(entry.declined)} of it ended at a venue without trading"
+    elif entry.filled >= entry.terms.quantity:
         stage, details = Stage.FILLED, ""
     elif not entry.is_open:
         stage, details = ending_of(entry, facts.refusals.get(entry.id))

@@ -10,7 +10,7 @@ from msgspec import json
 
 from bridges.superalgos.book import Book
 from bridges.superalgos.messages import Message
-from bridges.superalgos.stepping import trade_of
+from bridges.superalgos.stepping import is_stuck_stop, trade_of
 from fixengine.config.sections import Config, SuperalgosConfig
 from fixengine.core.events import CancelRejected
 from fixengine.core.market import MarketData
@@ -46,9 +46,9 @@ class Executor:
     def prepare(self, batch: Batch) -> None:
         changes = batch.changes
         orders = self.engine.core.state.orders
-        # A refused replace changes no order.
-        refused = (orders.get(event.order_id) for event in changes.events if isinstance(event, CancelRejected))
-        for order in (*changes.orders.values(), *refused):
+        # Neither a refused replace nor a break changes an order.
+        failures = (event for event in changes.events if isinstance(event, CancelRejected) or is_stuck_stop(event))
+        for order in (*changes.orders.values(), *(orders.get(event.order_id) for event in failures)):
             if order is not None and order.client in self.books and (key := trade_of(order)):
                 self.books[order.client].due[key] = 0
         for book in self.books.values():

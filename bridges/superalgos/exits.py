@@ -46,6 +46,8 @@ def report(step: Step, facts: Facts) -> None:
     refusal = facts.refusals.get(order.id)
     if not order.is_open:
         _retire(step, facts, order)
+    elif order.id in facts.stuck:
+        _tell_problem(step, facts, Stage.UNDELIVERABLE, facts.stuck[order.id])
     elif refusal is not None and trade.asked is not None and not _is_busy(order):
         _fail(trade, facts, trade.asked)
         _tell_problem(step, facts, stage_of(refusal), f"the exit stays as it was, since {refusal.text}")

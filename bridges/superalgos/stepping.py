@@ -3,14 +3,16 @@
 from collections.abc import Callable, Iterable
 from copy import copy
 from decimal import localcontext
+from typing import TypeGuard
 
 from bridges.superalgos import entries, exits
 from bridges.superalgos.trades import TRADE_LABEL, Facts, Step, Trade
 from fixengine.core.amounts import EXACT
+from fixengine.core.breaks import BreakKind
 from fixengine.core.changes import Changes, Wanted
 from fixengine.core.commands import Scope
 from fixengine.core.denials import Denial
-from fixengine.core.events import CancelRejected, Execution, StopFired
+from fixengine.core.events import AnyEvent, BreakRaised, CancelRejected, Execution, StopFired
 from fixengine.core.memory.state import State
 from fixengine.core.orders import Order
 from fixengine.core.working import soundness
@@ -33,6 +35,10 @@ def step(trade: Trade, facts: Facts) -> Step:
 
 def trade_of(order: Order) -> str | None:
     return None if order.labels is None else order.labels.get(TRADE_LABEL)
+
+
+def is_stuck_stop(event: AnyEvent) -> TypeGuard[BreakRaised]:
+    return isinstance(event, BreakRaised) and event.kind == BreakKind.STUCK_STOP
 
 
 def find(client: str, names: Iterable[str], state: State, changes: Changes, recall: Recall) -> dict[str, Order]:
@@ -69,6 +75,7 @@ def facts_of(trade: Trade, state: State, changes: Changes, recall: Recall, now: 
             if isinstance(event, Execution | CancelRejected) and event.reason is not None
         },
         fired=frozenset(event.order_id for event in changes.events if isinstance(event, StopFired)),
+        stuck={event.order_id: event.text for event in changes.events if is_stuck_stop(event)},
         no_market=_no_market(trade, state),
         has_book=instrument is not None and soundness.touch(state, instrument, side, trade.terms.venue) is not None,
     )

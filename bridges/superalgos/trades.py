@@ -93,6 +93,7 @@ class Facts(Struct, frozen=True):
     id_is_taken: bool = False  # the sender's id is another order's ClOrdID
     refusals: Mapping[int, Denial] = {}  # in this batch, of an order or of a change to it, by its id
     fired: frozenset[int] = frozenset()  # the orders whose stops fired in this batch
+    stuck: Mapping[int, str] = {}  # why a fired stop has not traded, if that became a break in this batch
     no_market: str = ""  # why no exit could be sent now
     has_book: bool = True
 

@@ -55,15 +55,18 @@ class Core:
                     self._recalled.append(order)
 
     def handle(self, item: Input, now: int, elapsed: int) -> Sequence[AnyEvent]:
-        """Decide on one input. Returns the events that it caused, which are also among the changes."""
+        """Decide on one input. Returns the events that answer it, without what it set off in other orders."""
         state = self.state
         first = len(state.changes.events)
         state.now, state.steady = now, self._origin + elapsed
         state.clock_steps.note(now, state.steady)
         with localcontext(EXACT):
             _HANDLERS[type(item)](state, item)
+            if state.stirred:
+                lifecycle.advance_stirred(state)
+            answer = state.changes.events[first:]
             _settle(state)
-        return state.changes.events[first:]
+        return answer
 
     def take_changes(self) -> Changes:
         """End the batch. If its changes are not committed, this core must be thrown away."""
@@ -151,13 +154,14 @@ def _start(state: State, recovered: Recovered) -> None:
 
 
 def _settle(state: State) -> None:
-    """Move on every order that the input touched, and then every stop that it may have reached."""
-    lifecycle.advance_stirred(state)
-    while state.stirred_instruments:
+    """Move on every order that has been touched, and then every stop that may have been reached."""
+    while state.stirred or state.stirred_instruments:
+        if state.stirred:
+            lifecycle.advance_stirred(state)
+            continue
         names, state.stirred_instruments = state.stirred_instruments, {}
         for name in names:
             triggers.review(state, name)
-        lifecycle.advance_stirred(state)
 
 
 def _on_tick(state: State, _: commands.Tick) -> None:

@@ -54,7 +54,7 @@ class Rig:
         """One input as one batch. Returns the first thing that a client is told of it, if any."""
         if self.store is not None:
             self.core.recall(self.store.recall(self.core.wants([item])))
-        events = self.core.handle(item, self.now + self.stepped, self.now)
+        self.core.handle(item, self.now + self.stepped, self.now)
         changes = self.core.take_changes()
         if self.store is not None:
             self.store.commit(Batch(changes))
@@ -62,7 +62,7 @@ class Rig:
         for venue, instructions in changes.instructions.items():
             self.placed += [(venue, it.ticket) for it in instructions if isinstance(it, Place)]
             self.canceled += [(venue, it.ticket) for it in instructions if isinstance(it, Cancel)]
-        return next((event for event in events if isinstance(event, Execution | CancelRejected)), None)
+        return next((event for event in changes.events if isinstance(event, Execution | CancelRejected)), None)
 
     def wait(self, seconds):
         self.now += round(seconds * SECOND)

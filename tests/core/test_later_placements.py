@@ -4,12 +4,24 @@ from decimal import Decimal as D
 
 import pytest
 
-from fixengine.core.commands import CancelOrder
+from fixengine.core.commands import CancelOrder, PlaceOrder
 from fixengine.core.events import BreakRaised, CancelRejected, Execution
-from fixengine.core.orders import OrderType
-from fixengine.core.reports import NoSuchOrder, NotSent, VenueDown, VenueUp
+from fixengine.core.orders import OrderType, TimeInForce
+from fixengine.core.reports import (
+    CancelRefused,
+    NoSuchOrder,
+    NotSent,
+    OrderReport,
+    Refusal,
+    TradeAmended,
+    VenueDown,
+    VenueUp,
+)
 from fixengine.core.rules import Limits, Listing
-from tests.core.rig import Rig, rules
+from fixengine.core.states import Word
+from fixengine.core.times import SECOND
+from fixengine.core.working import gate
+from tests.core.rig import BTC, Rig, rules, terms
 
 STOP = {"type": OrderType.STOP}
 
@@ -169,3 +181,83 @@ def test_a_frozen_book_that_holds_a_stop_back_is_a_break():
         rig.wait(5)
     assert (rig.placed, rig.breaks()) == ([], ["stale_book"])
     assert "south's 60 would fire one" in rig.last(BreakRaised).text
+
+
+def test_two_reduce_only_stop_limits_share_what_is_left_of_the_position():
+    rig = long(10)
+    for _ in range(2):
+        rig.order("sell", 5, 95, 96, type=OrderType.STOP_LIMIT, reduce_only=True)
+    sell_by_hand(rig, 3)
+    rig.book("north", bids=[(94, 9)])
+    for placed in rig.placed:
+        rig.say("open", placed)
+    rig.wait(6)
+    assert (rig.legs(), rig.canceled, rig.breaks()) == ([("north", "5", "95"), ("north", "2", "95")], [], [])
+
+
+def test_a_price_that_only_a_refused_replace_would_have_fired_at_fires_nothing():
+    rig = long(10)
+    rig.order("sell", 10, 120, 80, type=OrderType.OCO)
+    rig.say("open")
+    rig.replace(rig.name, "sell", 2, 120, 99, type=OrderType.OCO)
+    rig.book("north", bids=[(98, 9)])
+    rig.handle(CancelRefused("north", rig.placed[0][1].id, Refusal.FINAL, "no"))
+    rig.wait(6)
+    assert (len(rig.placed), len(rig.canceled), rig.breaks()) == (1, 1, [])
+
+
+def test_a_stop_that_our_own_order_blocks_does_not_go_to_a_far_worse_venue():
+    rig = long(10)
+    rig.order("buy", "0.01", 95, client="b", venue="north")
+    rig.order("sell", 10, None, 96, **STOP)
+    rig.book("south", bids=[(88, 99)], asks=[("95.2", 9)])
+    rig.book("north", bids=[(95, 9)])
+    rig.wait(5)
+    assert (len(rig.placed), rig.breaks()) == (1, ["stuck_stop"])
+
+
+def test_a_bust_of_the_fill_that_cancelled_a_pairs_stop_arms_it_again():
+    rig = long(10)
+    rig.order("sell", 10, 120, 90, type=OrderType.OCO)
+    rig.fill(1)
+    venue, ticket = rig.placed[0]
+    rig.handle(TradeAmended("b", "t1", OrderReport(venue, ticket.id, word=Word.OPEN, filled=D(0))))
+    rig.book("north", bids=[(80, 9)])
+    assert rig.canceled == rig.placed
+
+
+def test_an_expiry_that_a_placed_replace_has_put_off_does_not_end_the_order():
+    rig = Rig(rules())
+    rig.order("buy", 1, 100, time_in_force=TimeInForce.GTD, expire_at=rig.now + SECOND)
+    rig.say("open")
+    rig.replace("o1", "buy", 1, 100, time_in_force=TimeInForce.GTD, expire_at=rig.now + 60 * SECOND)
+    rig.say("canceled")
+    rig.wait(1.5)
+    assert (rig.say("open").status, len(rig.canceled)) == ("new", 1)
+    rig.wait(59)
+    assert rig.say("canceled").kind == "expired"
+
+
+@pytest.mark.parametrize(
+    ("side", "quantity", "stop", "lowers"),
+    [
+        ("buy", 10, 90, False),
+        ("buy", 8, 110, True),
+        ("sell", 8, 85, True),
+        ("sell", 8, 101, False),
+        ("buy", 10, 110, False),
+    ],
+)
+def test_a_stop_lowers_risk_only_if_it_is_no_readier_to_fire_and_worth_no_more(side, quantity, stop, lowers):
+    assert gate.lowers_risk(terms(side, 10, None, 100), terms(side, quantity, None, stop)) == lowers
+
+
+def test_the_answer_to_a_request_holds_nothing_of_the_orders_that_it_set_off():
+    rig = long(1)
+    rig.order("sell", 1, None, 95, client="b", **STOP)
+    rig.now += 9 * SECOND
+    rig.book("south", bids=[(94, 9)])
+    rig.now += 2 * SECOND  # north's book, which held the stop back, is now stale
+    answer = rig.core.handle(PlaceOrder("a", "mine", BTC, terms("sell", 1, None, 50, **STOP)), rig.now, rig.now)
+    assert [event.client for event in answer] == ["a"]
+    assert "b" in [event.client for event in rig.core.take_changes().events]

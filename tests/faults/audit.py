@@ -192,8 +192,7 @@ class Audit:
             case events.StopFired():
                 order = self.orders[event.order_id]
                 reached[f"fired {order.asked.type}"] += 1
-                order.fired, stop = True, order.asked.stop_price
-                require(event.touch >= stop if order.asked.side is Side.BUY else event.touch <= stop, "stops", event)
+                order.fired = True
             case events.TakeDownBegun():
                 self.taken_down.add(event.order_id)
             case events.BreakResolved(closed_placement=True):

@@ -144,8 +144,9 @@ class Host:
         self._handled = [(None, list(core.state.changes.events), self._timeline.elapsed)]
 
         def handle_and_note(item, *times):
-            self._handled.append((item, caused := handle(item, *times), self._timeline.elapsed))
-            return caused
+            first, answer = len(core.state.changes.events), handle(item, *times)
+            self._handled.append((item, core.state.changes.events[first:], self._timeline.elapsed))
+            return answer
 
         core.handle = handle_and_note
 

@@ -40,14 +40,21 @@ class Rig:
         self.clock = Timeline(None)
         self.events, self._sent = [], []
         self.engine = Engine(rules, _store().emptied(), dict.fromkeys(venues, self), self.clock, lambda: None)
+        self.engine.gateways.append(self)
         self.give(VenueUp("a"), VenueUp("b"), Tick())
+
+    def prepare(self, batch):
+        self.events += batch.changes.events
+
+    def deliver(self, batch, market_data):
+        pass
 
     def send(self, instructions, in_time):
         self._sent += instructions
 
     def give(self, *inputs):
         for item in inputs:
-            self.engine.submit(item, self.events.extend)
+            self.engine.submit(item)
             self.engine.turn()
 
     def wait(self, seconds):

@@ -83,7 +83,7 @@ def the_collar_at_the_gate(patch):
 
 
 def trimming(patch):
-    patch.setattr(reduce_only, "trim", lambda state, order, instrument, quantity, **_: quantity)
+    patch.setattr(reduce_only, "trim", lambda state, order, quantity, **_: quantity)
 
 
 def sound_books(patch):

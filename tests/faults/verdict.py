@@ -75,8 +75,9 @@ def _indexes(state):
 def _sums(account):
     by_key = account.open_quantity, account.reserved, account.moved
     sums = [{key: amount for key, amount in amounts.items() if amount} for amounts in by_key]
-    reducing = sorted(order_id for orders in account.reducing.values() for order_id in orders)
-    return reducing, account.exposures, account.open_notional, account.positions, *sums
+    tallies = {(*key, name): tally for key, claims in account.claims.items() for name, tally in vars(claims).items()}
+    claimed = {key: (tally.by_order, tally.total) for key, tally in tallies.items() if tally.by_order or tally.total}
+    return claimed, account.exposures, account.open_notional, account.positions, *sums
 
 
 def _all_is_delivered_and_answered(world):

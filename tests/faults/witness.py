@@ -153,9 +153,10 @@ class Witness:
             case events.PlacementMoved():
                 self._on_move(order, event)
             case events.StopFired():
-                terms = order.wanted
+                terms = order.terms
                 touch = self.view.touch(order.instrument, terms.side, terms.venue, self._at)
                 require(order.armed and event.touch == touch, "only a sound book fires a stop", event, touch)
+                require(_reaches(order, touch), "stops", event)
                 order.armed, order.fired_at = False, self._at
             case events.TakeDownBegun():
                 order.taken_down, order.waits["take down"] = True, self._at
@@ -212,6 +213,9 @@ class Witness:
         self._positions[order.client, order.instrument] += change if order.terms.side is Side.BUY else -change
         if event.kind is Kind.FILL and order.terms.type is OrderType.OCO and not order.terms.keep_stop:
             order.armed = False
+        placed = self._world.audit.placements[fill.placement_id]
+        if event.kind is Kind.BUST and order.terms.type is OrderType.OCO and not order.filled and not order.ended:
+            order.armed = order.armed or (order.fired_at is None and not placed.immediate and not placed.retired)
 
     def _reducible(self, order):
         position = self._positions[order.client, order.instrument]
@@ -230,14 +234,17 @@ class Witness:
         touches = view.touches(order.instrument, side, terms.venue, at)
         best, quantity = view.touch(order.instrument, side, terms.venue, at), sum(leg.quantity for leg in event.legs)
         is_stop = order.fired_at is not None and terms.type is not OrderType.STOP_LIMIT
-        lowers_risk = order.replace is not None and lowers_the_risk(order.terms, terms)
+        is_resized = order.fired_at is None and order.children and self._was_withdrawn(order.children[-1])
+        lowers_risk = is_resized if order.replace is None else lowers_the_risk(order.terms, terms)
         for leg in event.legs:
             require(view.takes_orders(leg.venue), "the gate", "the venue takes no orders", event)
             if is_stop:
                 better = {venue for venue, touch in touches.items() if is_past(side, touches.get(leg.venue, 0), touch)}
                 require(leg.venue in touches and better <= set(event.passed_over or ()), "the best sound book", event)
             if is_stop or (terms.price is None and not order.children):
-                bound = best and beyond(side, touches.get(leg.venue, best), instrument.slippage)
+                ours = [v for v, why in (event.passed_over or {}).items() if is_stop and "trade with another" in why]
+                venue = next((venue for venue in ours if touches.get(venue) == best), leg.venue)
+                bound = best and beyond(side, touches.get(venue, best), instrument.slippage)
                 require(bound and not is_past(side, leg.price, bound), "the best sound book", event, bound)
             if client.limits.price_collar is not None and not (lowers_risk and best is None):
                 bound = best and beyond(side, best, client.limits.price_collar)
@@ -270,19 +277,22 @@ class Witness:
         is_leaving = order.is_stopping or at_once or any(self._is_leaving(child) for child in order.children)
         require(is_leaving or was_uneven or not working, "LeavesQty is what works", order.id, order.leaves, working)
 
+    def _was_withdrawn(self, child):
+        return self._world.audit.placements[child.leg.placement_id].retired
+
     def _is_leaving(self, child):
         placed = self._world.audit.placements[child.leg.placement_id]
         return child.state in LIVE and (placed.retired or placed.immediate)
 
     def _watch_armed(self, order):
-        terms = order.wanted
+        terms = order.terms
         touch = self.view.touch(order.instrument, terms.side, terms.venue, self._at)
         if touch is None and not order.is_stopping:
             order.waits.setdefault("a sound book", self._at)
         else:
             order.waits.pop("a sound book", None)
         # A book that grows stale may leave a worse one as the best, which only a tick can notice.
-        if touch and not order.is_stopping and not is_past(terms.side, terms.stop_price, touch):
+        if touch and not order.is_stopping and _reaches(order, touch):
             order.waits.setdefault("firing", self._at)
         else:
             order.waits.pop("firing", None)
@@ -318,6 +328,11 @@ class Witness:
 _THIRTY_SECONDS = ("acceptance", "cancel", "take down", "replace", "leaves")
 
 
+def _reaches(order, touch):
+    return not any(is_past(terms.side, terms.stop_price, touch) for terms in (order.terms, order.wanted))
+
+
 def lowers_the_risk(old, new):
-    prices = [(a, b) for a, b in ((old.price, new.price), (old.stop_price, new.stop_price)) if a is not None]
-    return new.quantity <= old.quantity and not any(is_past(old.side, b, a) for a, b in prices)
+    is_readier = old.price is not None and is_past(old.side, new.price, old.price)
+    is_readier = is_readier or (old.stop_price is not None and is_past(old.side, old.stop_price, new.stop_price))
+    return new.quantity <= old.quantity and not is_readier

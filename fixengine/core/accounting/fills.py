@@ -65,6 +65,10 @@ def amend(
         kind, amounts = FillKind.CORRECTION, (quantity, average(notional, quantity), notional, fee)
     else:
         kind, amounts = FillKind.BUST, (old.quantity, old.price, old.notional, old.fee)
+    # If the fill that cancelled a pair's stop never happened, the stop stands.
+    is_its_limit = order.terms.type is OrderType.OCO and not placement.immediate and not placement.retired
+    if is_its_limit and order.stop is None and order.end is None and not quantity and order.filled == old.quantity:
+        order.stop = StopState.ARMED
     fill = Fill(state.next_id(), state.now, placement.id, *amounts, *origin, kind, old.id)
     _record(state, order, placement, fill, quantity - old.quantity, notional - old.notional, fee - old.fee)
 

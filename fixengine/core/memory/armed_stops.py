@@ -16,10 +16,12 @@ class ArmedStops:
         self.ladders: dict[str, dict[Watch, list[_Entry]]] = {}  # by instrument
 
     def update(self, order: Order) -> bool:
-        """Returns whether anything changed. While a replace is pending, its stop price is the one to watch."""
-        terms, new = order.wanted_terms, None
+        """Returns whether anything changed."""
+        terms, new = order.terms, None
         if order.stop is StopState.ARMED and terms.stop_price is not None and not order.is_stopping:
-            new = (terms.side, terms.venue), (terms.stop_price, order.id)
+            # A pending replace may yet be refused, so only a price that fires both sets of terms fires the stop.
+            prices = terms.stop_price, order.wanted_terms.stop_price or terms.stop_price
+            new = (terms.side, terms.venue), (max(prices) if terms.side is Side.BUY else min(prices), order.id)
         if (old := self._entries.get(order.id)) == new:
             return False
         ladders = self.ladders.setdefault(order.instrument, {})

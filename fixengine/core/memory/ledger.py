@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from fixengine.core.amounts import ZERO
 from fixengine.core.changes import Position
+from fixengine.core.memory.claims import Claims
 from fixengine.core.orders import Order, Side
 from fixengine.core.rules import Rules, assets_of
 from fixengine.core.states import PlacementState
@@ -32,7 +33,7 @@ class Account:
         self.moved: dict[str, Decimal] = defaultdict(Decimal)  # by asset, by fills and fees
         self.positions: dict[str, Position] = {}
         self.recent_orders: deque[int] = deque()  # their steady times, for the rate limit
-        self.reducing: dict[str, dict[int, Order]] = defaultdict(dict)  # open reduce-only orders, by instrument
+        self.claims: dict[tuple[str, Side], Claims] = defaultdict(Claims)  # by instrument and side
 
     def position(self, instrument: str) -> Decimal:
         position = self.positions.get(instrument)
@@ -92,10 +93,8 @@ class Ledger:
         """Bring the sums up to date with the order."""
         account = self.accounts[order.client]
         quantity, notional = _at_risk(order)
-        if order.wanted_terms.reduce_only and order.is_open and not order.is_held:
-            account.reducing[order.instrument][order.id] = order
-        elif order.instrument in account.reducing:
-            account.reducing[order.instrument].pop(order.id, None)
+        if order.placements:
+            account.claims[order.instrument, order.terms.side].update(order)
         old = account.exposures.get(order.id, NO_EXPOSURE)
         if quantity == old.quantity and notional == old.notional:
             return

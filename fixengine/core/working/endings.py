@@ -19,7 +19,9 @@ def take_down(state: State, order: Order, status: Status, text: str, by: str = "
 
 
 def has_expired(state: State, order: Order) -> bool:
-    return order.terms.expire_at is not None and order.terms.expire_at <= state.now
+    """Once a replace is placed, it is the new terms that are at the venue."""
+    expire_at = (order.terms if order.awaits_first_half else order.wanted_terms).expire_at
+    return expire_at is not None and expire_at <= state.now
 
 
 def expire_if_due(state: State, order: Order) -> None:

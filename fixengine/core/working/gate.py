@@ -86,7 +86,7 @@ def decide(state: State, order: Order, release: Release) -> Verdict:
     if denial := _not_allowed(state, order, instrument, release):
         return _refusal(denial, release)
     if release.terms.reduce_only:
-        trimmed = reduce_only.trim(state, order, instrument, quantity, is_stop=release.is_stop)
+        trimmed = reduce_only.trim(state, order, quantity, is_stop=release.is_stop)
         if isinstance(trimmed, Denial):
             return (Wait if isinstance(trimmed, Obstacle) else Never)(trimmed)
         quantity = trimmed
@@ -96,10 +96,12 @@ def decide(state: State, order: Order, release: Release) -> Verdict:
 
 def lowers_risk(old: Terms, new: Terms) -> bool:
     """Whether the new terms are for no more, worth no more, and no readier to trade."""
-    prices = [(before, after) for before, after in ((old.price, new.price), (old.stop_price, new.stop_price)) if before]
+    # A purchase is readier at a higher limit, but at a lower stop price.
+    prices = (old.price, new.price, old.side), (old.stop_price, new.stop_price, old.side.opposite)
     return new.quantity <= old.quantity and all(
-        after and not old.side.is_worse(after, before) and after * new.quantity <= before * old.quantity
-        for before, after in prices
+        after and not side.is_worse(after, before) and after * new.quantity <= before * old.quantity
+        for before, after, side in prices
+        if before
     )
 
 

@@ -11,27 +11,28 @@ from fixengine.core.at_venue import cancelling, placing
 from fixengine.core.denials import Denial, Reason
 from fixengine.core.events import ExecutionKind, Leg, Routed
 from fixengine.core.memory.state import State
-from fixengine.core.orders import Order, Status, StopState
+from fixengine.core.orders import Order, Side, Status, StopState
 from fixengine.core.working import endings, gate, plans, reduce_only, resting_plan, stop_plan
 from fixengine.core.working.gate import Go, Release
 from fixengine.core.working.plans import Done, Plan, WaitUntil
 from fixengine.core.working.replace_plan import Replacing
 from fixengine.core.working.routing import Route
 
+_SIDES = tuple(Side)
 _REPLACING, _FIRED_STOP = Replacing(), stop_plan.FiredStop()
 _RESIZING, _RESTING = resting_plan.Resizing(), resting_plan.Resting()
 
 
 def advance_stirred(state: State) -> None:
-    while state.stirred:
-        stirred, state.stirred = state.stirred, {}
-        for order in stirred.values():
-            _advance(state, order)
-            state.save(order)
-        for client, instrument in {(order.client, order.instrument): None for order in stirred.values()}:
-            if state.ledger.accounts[client].reducing.get(instrument):
-                for order in reduce_only.oversized(state, client, instrument):
-                    resting_plan.resize(state, order)
+    """One round. It may stir others."""
+    stirred, state.stirred = state.stirred, {}
+    for order in stirred.values():
+        _advance(state, order)
+        state.save(order)
+    for client, instrument in {(order.client, order.instrument): None for order in stirred.values()}:
+        for side in _SIDES:
+            for order in reduce_only.oversized(state, client, instrument, side):
+                resting_plan.resize(state, order)
 
 
 def wake(state: State, order: Order) -> None:

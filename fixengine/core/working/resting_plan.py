@@ -51,10 +51,8 @@ class Resizing:
             return NEWS
         if order.lost:
             return Done(plans.why_nothing_works(order))
-        terms = order.terms
-        return Release(
-            terms, order.leaves, terms.price, immediate=False, asked_at=plans.attempt_of(state, order).asked_at
-        )
+        terms, asked_at = order.terms, plans.attempt_of(state, order).asked_at
+        return Release(terms, order.leaves, terms.price, plans.is_immediate(terms), asked_at, lowers_risk=True)
 
     def blocked(self, state: State, order: Order, verdict: Wait | Never) -> WaitUntil | Done | None:
         if isinstance(verdict, Wait):

@@ -58,7 +58,7 @@ def choose(state: State, need: Need) -> Route:
     splitting = instrument.routing is Routing.BEST_PRICE and need.venue is None
     if need.at_best_touch:
         route.method = "directed" if need.venue else Routing.BEST_PRICE
-        _to_the_first(state, need, sorted(listings, key=lambda listing: _rank(state, listing, need.side)), route)
+        _to_the_best(state, need, listings, route)
     elif splitting and any(soundness.sound_book(state, listing) for listing in listings):
         route.method = Routing.BEST_PRICE
         _by_price(state, need, listings, route)
@@ -86,8 +86,21 @@ def _rank(state: State, listing: Listing, side: Side) -> tuple[bool, Decimal | i
 
 
 def _share(need: Need, listing: Listing) -> Decimal:
-    """A stop comes back for more, so it can be larger than the venue's largest order."""
-    return min(need.quantity, listing.max_quantity) if need.at_best_touch and listing.max_quantity else need.quantity
+    """A stop comes back for more, so it can be over the venue's largest order, if it leaves the venue's least."""
+    if not need.at_best_touch or listing.max_quantity is None or need.quantity <= listing.max_quantity:
+        return need.quantity
+    return min(listing.max_quantity, need.quantity - (listing.min_quantity or 0))
+
+
+def _to_the_best(state: State, need: Need, listings: list[Listing], route: Route) -> None:
+    """If the venue with the best touch cannot be used just now, another is held to that touch less the slippage."""
+    ranked = sorted(listings, key=lambda listing: _rank(state, listing, need.side))
+    able = [at for at in ranked if at.venue not in need.refused_by and not size_problem(at, _share(need, at))]
+    if able and (best := soundness.touch_at(state, able[0], need.side)) is not None:
+        bound = need.side.worsened(best, need.instrument.slippage)
+        if need.worst_price is None or need.side.is_worse(need.worst_price, bound):
+            need = replace(need, worst_price=bound)
+    _to_the_first(state, need, ranked, route)
 
 
 def _to_the_first(state: State, need: Need, listings: list[Listing], route: Route) -> None:
@@ -152,7 +165,7 @@ def _market_price(state: State, need: Need, listing: Listing, touch: Decimal | N
     if need.worst_price is not None and need.side.is_worse(price, need.worst_price):
         price = need.worst_price
         if need.side.is_worse(touch, price):
-            return Obstacle(Reason.LIMIT, f"its best price {plain(touch)} is beyond price_collar")
+            return Obstacle(Reason.LIMIT, f"its best price {plain(touch)} is beyond {plain(price)}")
     return (round_down if need.side is Side.BUY else round_up)(price, listing.tick or need.instrument.tick)
 
 

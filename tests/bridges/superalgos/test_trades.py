@@ -174,6 +174,14 @@ def test_a_stop_that_crosses_its_own_entry_is_sent_once_the_entry_has_gone(bench
     assert bench.working() == ["sell 1 at 89.1"]
 
 
+def test_the_client_hears_of_a_fired_stop_that_cannot_trade(bench):
+    bench.enter(takeProfit=0)
+    bench.run(PlaceOrder("b", "in the way", "BTC/USD", terms("buy", 1, 90)))
+    bench.quote(90)
+    bench.wait(5)
+    bench.expect("UPD UND SL", because="would trade with another")
+
+
 def test_a_refused_take_profit_leaves_the_stop_alone_until_the_pair_is_possible(bench):
     bench.tell(size=3, takeProfit=99)
     bench.news()
