@@ -42,6 +42,7 @@ class Break(Struct, omit_defaults=True):
     resolved_by: str = ""
     resolution: str = ""
     is_over: bool = False  # its cause has gone, so the same kind may be raised again for this subject
+    mark: str = ""  # what it was about. Once it is acknowledged, the same kind is raised again for anything else
 
 
 def evidence(**records: Struct) -> dict[str, str]:

@@ -126,6 +126,7 @@ class Placement(Struct, omit_defaults=True, gc=False):
     # Trades and amendments that have no fill of their own, and how much of an inferred fill each stands for.
     absorbed: dict[str, Decimal] | None = None  # it has a table of its own
     cancel: CancelState = CancelState.NONE
+    venue_created_at: int | None = None  # by the venue's clock
     adopted: bool = False  # its reply was lost, so the venue's order was recognised by its terms
 
     @property

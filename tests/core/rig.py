@@ -6,7 +6,7 @@ from fixengine.core.changes import Recovered
 from fixengine.core.commands import PlaceOrder, ReplaceOrder, Tick
 from fixengine.core.entrance import Core
 from fixengine.core.events import CancelRejected, Execution
-from fixengine.core.instructions import Cancel, Place
+from fixengine.core.instructions import Cancel, Place, Query
 from fixengine.core.market import Book
 from fixengine.core.orders import Side, Terms
 from fixengine.core.reports import OrderReport, Trade, VenueUp
@@ -46,6 +46,7 @@ class Rig:
         self.core = Core(rules, Recovered() if store is None else store.recover(now), now, now)
         self.state = self.core.state
         self.events, self.placed, self.canceled = [], [], []
+        self.asked = 0  # how many queries were sent
         self._filled, self._count = {}, 0
         for venue in rules.venues:
             self.handle(VenueUp(venue))
@@ -62,6 +63,7 @@ class Rig:
         for venue, instructions in changes.instructions.items():
             self.placed += [(venue, it.ticket) for it in instructions if isinstance(it, Place)]
             self.canceled += [(venue, it.ticket) for it in instructions if isinstance(it, Cancel)]
+            self.asked += sum(isinstance(it, Query) for it in instructions)
         return next((event for event in changes.events if isinstance(event, Execution | CancelRejected)), None)
 
     def wait(self, seconds):

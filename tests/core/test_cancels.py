@@ -38,17 +38,19 @@ def test_only_a_window_of_cancels_is_out_but_a_silent_venue_holds_up_none():
     assert rig.canceled == rig.placed
 
 
-def test_after_a_throttle_the_line_pauses_and_starts_again_slowly():
-    rig = with_open_orders(8)
-    rig.handle(Kill("ops"))
-    for placed in rig.placed:
+def test_after_a_throttle_the_line_pauses_and_starts_again_slowly_with_those_never_sent():
+    rig = with_open_orders(21)
+    for number in range(1, 21):
+        rig.handle(CancelOrder("a", f"c{number}", f"o{number}"))
+    for placed in rig.placed[:20]:
         refuse(rig, placed, Refusal.THROTTLED)
+    rig.handle(CancelOrder("a", "last", "o21"))
     rig.wait(0.9)
-    assert len(rig.canceled) == 8
+    assert len(rig.canceled) == 20
     rig.wait(0.1)
-    assert rig.canceled[8:] == rig.placed[:1]
-    rig.say("canceled", rig.placed[0])
-    assert rig.canceled[8:] == rig.placed[:3]
+    assert rig.canceled[20:] == [rig.placed[20], *rig.placed[:3]]
+    rig.say("canceled")
+    assert rig.canceled[24:] == rig.placed[3:5]
 
 
 def test_a_lost_cancel_is_sent_again_though_the_venue_answers_no_status_request():

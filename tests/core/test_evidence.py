@@ -6,10 +6,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fixengine.core.commands import CancelOrder
-from fixengine.core.events import Execution, Routed
+from fixengine.core.commands import CancelOrder, ResolveBreak
+from fixengine.core.events import BreakRaised, Execution, Routed
 from fixengine.core.memory.clock_steps import ClockSteps
-from fixengine.core.reports import NoSuchOrder, OrderReport
+from fixengine.core.orders import Side
+from fixengine.core.reports import NoSuchOrder, OrderReport, Trade, TradeAmended
 from fixengine.core.states import Word
 from fixengine.core.times import MINUTE, SECOND
 from tests.core.rig import Rig, rules
@@ -127,3 +128,93 @@ def test_a_wall_time_is_read_on_the_clock_that_showed_it(step, read_at, means):
     steps.note((100 + step) * SECOND, 100 * SECOND)
     shown = read_at + step * (read_at > 100)
     assert steps.steady_at(shown * SECOND, 135 * SECOND) == means * SECOND
+
+
+def acknowledge(rig):
+    rig.handle(ResolveBreak(rig.last(BreakRaised).id, "ops", "seen"))
+
+
+def test_a_further_fill_past_the_limit_is_a_break_though_the_first_was_acknowledged(rig):
+    rig.fill(1, "100.01")
+    acknowledge(rig)
+    rig.fill(9, 10_000)
+    assert rig.breaks() == ["past_limit"]
+
+
+def test_an_unpriced_fill_resolves_itself_once_priced_and_the_next_is_raised(rig):
+    totals(rig, 2, is_answer=True)
+    totals(rig, 2, average_price=D(100), is_answer=True)
+    assert rig.breaks() == []
+    totals(rig, 10, is_answer=True)
+    assert rig.breaks() == ["unpriced_fill"]
+
+
+def test_a_larger_shortfall_is_raised_again_and_one_that_is_made_good_resolves_itself(rig):
+    rig.fill(9)
+    for shown in (8, 1):
+        for _ in range(2):
+            rig.wait(4)
+            totals(rig, shown, average_price=D(100), is_answer=True)
+        assert rig.breaks() == ["shortfall"]
+        if shown == 8:
+            acknowledge(rig)
+    totals(rig, 9, average_price=D(100), is_answer=True)
+    assert rig.breaks() == []
+
+
+@pytest.mark.parametrize("others", [{"quantity": D(3)}, {"price": D(50)}])
+def test_a_report_without_our_id_and_with_other_terms_is_of_another_order(rig, others):
+    trade = Trade("t", D(3), D(50))
+    rig.handle(OrderReport("north", None, "V", Word.OPEN, D(3), trade=trade, symbol="BTC", side=Side.BUY, **others))
+    assert (rig.last(Execution).filled, rig.breaks()) == (0, ["unknown_order"])
+
+
+def test_an_order_that_the_venue_has_restated_is_a_break(rig):
+    rig.say("open", quantity=D(2))
+    assert rig.breaks() == ["anomaly"]
+
+
+def test_an_order_that_was_given_up_and_is_shown_pending_is_a_stray():
+    rig = Rig(rules())
+    rig.order("buy", 10, 100)
+    for _ in range(2):
+        rig.wait(5)
+        rig.handle(NoSuchOrder("north", rig.placed[0][1].id))
+    rig.say("pending", is_answer=True)
+    assert (rig.breaks(), rig.canceled) == (["stray_order"], rig.placed)
+
+
+def amend(rig, trade_id, filled, corrected=None):
+    venue, ticket = rig.placed[-1]
+    report = OrderReport(venue, ticket.id, word=Word.OPEN, filled=D(filled))
+    rig.handle(TradeAmended(f"of {trade_id}", trade_id, report, corrected))
+
+
+def test_a_fill_missed_after_a_bust_is_booked_though_the_order_keeps_trading(rig):
+    rig.fill(1)
+    amend(rig, "t1", 0)
+    for total in (5, 6):
+        totals(rig, total, trade=Trade(f"later {total}", D(1), D(100)))
+        rig.wait(4)
+        totals(rig, total, average_price=D(100), is_answer=True)
+    assert rig.last(Execution).filled == 6
+
+
+def test_a_correction_whose_total_came_first_is_not_booked_twice(rig):
+    rig.fill(5)
+    totals(rig, 7, average_price=D(100), is_answer=True)
+    amend(rig, "t5", 7, Trade("c", D(7), D(100)))
+    assert max(event.filled for event in rig.events if isinstance(event, Execution)) == rig.last(Execution).filled == 7
+
+
+def test_totals_that_hide_a_bust_are_a_break(rig):
+    rig.fill(5)
+    totals(rig, 6, average_price=D(90), is_answer=True)
+    assert rig.breaks() == ["anomaly"]
+
+
+def test_a_doubt_that_no_reply_settles_is_asked_about_at_a_pace_and_becomes_a_break(rig):
+    for _ in range(620):
+        totals(rig, 4)
+        rig.wait(0.1)
+    assert rig.asked < 25 and rig.breaks() == ["unverifiable"]

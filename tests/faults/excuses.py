@@ -119,7 +119,7 @@ def has_cause(world, raised):
         case BreakKind.CANCEL_REFUSED:
             return denied or "cancel refused" in marks
         case BreakKind.ANOMALY:
-            return "anomaly" in marks or is_confusable(world, venue.name, placed)
+            return "anomaly" in marks or was_surprised(order) or is_confusable(world, venue.name, placed)
     return kind in DISCREPANCIES and is_muddled(order)
 
 

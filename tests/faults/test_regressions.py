@@ -3,6 +3,7 @@
 from decimal import Decimal
 
 import pytest
+from msgspec.structs import replace
 
 from fixengine.core.commands import CancelAll, ClientConnected, ClientDisconnected, Kill, Refresh, ResolveBreak
 from fixengine.core.events import CancelRejected
@@ -194,6 +195,25 @@ def test_a_late_reply_does_not_give_one_venue_order_two_owners(filled):
     rig.snapshot(nameless("V1", filled))
     rig.give(nameless("V1", filled, reply_to=first))
     assert (rig.fills, rig.breaks) == ([(filled, 100)], ["anomaly"])
+
+
+@pytest.mark.parametrize("oddity", [{"quantity": Decimal("9.999")}, {"created_at": EPOCH - 600 * SECOND}])
+def test_a_lost_order_that_the_venue_may_have_rounded_or_misdated_is_a_break_and_not_rejected(oddity):
+    rig = Rig(NAMELESS)
+    rig.place(buy(10))
+    for _ in range(3):
+        rig.snapshot(replace(nameless("V1", 9, Word.CANCELED), **oddity))
+    assert (rig.executions, rig.breaks) == ([], ["ambiguous_match"])
+
+
+def test_an_id_that_comes_round_again_with_the_same_terms_is_the_new_orders():
+    rig = Rig(NAMELESS)
+    [old] = rig.place(buy(10))
+    rig.give(replace(nameless("V1", 0, Word.CANCELED, reply_to=old), created_at=rig.clock.now()))
+    rig.wait(86_400)
+    [new] = rig.place(buy(10), "next")
+    rig.snapshot(replace(nameless("V1", 10, Word.FILLED), created_at=rig.clock.now()))
+    assert [event.fill.placement_id for event in rig.executions if event.fill] == [new.id]
 
 
 def test_a_late_refusal_does_not_close_the_order_that_was_taken_for_it():

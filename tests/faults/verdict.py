@@ -61,7 +61,7 @@ def check_nothing_is_left(world):
     leftovers += state.at_the_gate.values()
     for venue in state.venues.values():
         leftovers += [venue.by_symbol, venue.by_venue_order_id, venue.twins, venue.early_reports, venue.lost]
-        leftovers += [venue.cancels.waiting, venue.cancels.out, *venue.overdue.values()]
+        leftovers += [venue.cancels.first, venue.cancels.again, venue.cancels.out, *venue.overdue.values()]
     require(not any(leftovers), "nothing is left", leftovers)
 
 

@@ -243,7 +243,8 @@ class Witness:
                 require(leg.venue in touches and better <= set(event.passed_over or ()), "the best sound book", event)
             if is_stop or (terms.price is None and not order.children):
                 ours = [v for v, why in (event.passed_over or {}).items() if is_stop and "trade with another" in why]
-                venue = next((venue for venue in ours if touches.get(venue) == best), leg.venue)
+                able = {at.venue for at in instrument.listings if leg.quantity >= (at.min_quantity or 0)}
+                venue = next((venue for venue in ours if venue in able and touches.get(venue) == best), leg.venue)
                 bound = best and beyond(side, touches.get(venue, best), instrument.slippage)
                 require(bound and not is_past(side, leg.price, bound), "the best sound book", event, bound)
             if client.limits.price_collar is not None and not (lowers_risk and best is None):

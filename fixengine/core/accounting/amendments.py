@@ -23,6 +23,7 @@ def amend(state: State, order: Order, placement: Placement, amendment: TradeAmen
     elif fill.kind is FillKind.BUST:
         fills.absorb(state, placement, amendment.id, ZERO)
     else:
+        _take_back_the_increase(state, order, placement, amendment, quantity - fill.quantity)
         fills.amend(
             state,
             order,
@@ -36,6 +37,19 @@ def amend(state: State, order: Order, placement: Placement, amendment: TradeAmen
     state.save_placement(placement)
     state.doubt(placement)
     return True
+
+
+def _take_back_the_increase(
+    state: State, order: Order, placement: Placement, amendment: TradeAmended, increase: Decimal
+) -> None:
+    """A total that came before the correction has had its increase inferred as a fill."""
+    report = amendment.report
+    over = ZERO if report.filled is None else placement.filled + increase - report.filled
+    if (excess := min(increase, over, placement.unmatched)) > 0:
+        placement.unmatched -= excess
+        _shrink_inferred(state, order, placement, excess, report)
+        text = f"{placement.venue} corrected trade {amendment.trade_id}, whose increase we had inferred as a fill"
+        state.raise_break(BreakKind.UNMATCHED_AMENDMENT, placement, text, mark=amendment.id, report=report)
 
 
 def _amend_inferred(state: State, order: Order, placement: Placement, amendment: TradeAmended, kept: Decimal) -> None:
@@ -55,7 +69,7 @@ def _amend_inferred(state: State, order: Order, placement: Placement, amendment:
     if excess or kept:
         _shrink_inferred(state, order, placement, excess, report)
     text = f"{placement.venue} amended trade {amendment.trade_id}, which has no fill of its own"
-    state.raise_break(BreakKind.UNMATCHED_AMENDMENT, placement, text, report=report)
+    state.raise_break(BreakKind.UNMATCHED_AMENDMENT, placement, text, mark=amendment.id, report=report)
 
 
 def _shrink_inferred(state: State, order: Order, placement: Placement, excess: Decimal, report: OrderReport) -> None:

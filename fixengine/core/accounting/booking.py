@@ -23,6 +23,7 @@ from fixengine.core.reports import OrderReport, Trade
 from fixengine.core.states import FINAL_WORDS
 from fixengine.core.times import SECOND_OPINION
 
+_IMPLAUSIBLE = Decimal("0.1")  # of the average price so far
 _CENT = Decimal("0.01")
 _LEAST_PRICE_LEEWAY = Decimal("2e-8")
 
@@ -39,7 +40,7 @@ def book(state: State, order: Order, placement: Placement, report: OrderReport) 
         _book_trade(state, order, placement, report, trade)
     if total is None:
         return False
-    if total > placement.filled and (not placement.goes_by_ids or _confirmed(state, placement, report)):
+    if total > placement.filled and (not placement.goes_by_ids or _confirmed(state, placement, report, gap=True)):
         _book_total(state, order, placement, report, total)
     if total and total == placement.filled and not _book_fees(state, order, placement, report):
         return False
@@ -55,7 +56,7 @@ def _book_trade(state: State, order: Order, placement: Placement, report: OrderR
         _unexplained(state, placement, report, trade)
         return
     if before is None or placement.goes_by_ids:
-        if before != placement.filled and trade.quantity <= placement.unmatched:
+        if (before != placement.filled or placement.amended) and trade.quantity <= placement.unmatched:
             state.doubt(placement)  # it may be within an inferred fill. If not, the total will tell
             return
     elif before < placement.filled:
@@ -75,7 +76,7 @@ def _book_trade(state: State, order: Order, placement: Placement, report: OrderR
 def _unexplained(state: State, placement: Placement, report: OrderReport, trade: Trade) -> None:
     what = f"trade {trade.id} of {plain(trade.quantity)} at {plain(trade.price)}"
     text = f"{what} does not fit {placement.venue}'s totals"
-    state.raise_break(BreakKind.UNEXPLAINED_TRADE, placement, text, report=report)
+    state.raise_break(BreakKind.UNEXPLAINED_TRADE, placement, text, mark=trade.id, report=report)
     state.doubt(placement)
 
 
@@ -104,10 +105,19 @@ def _infer(
     price, notional = precision.inferred_price(
         report, placement, instrument, quantity, total_notional - placement.notional
     )
+    # A resting order trades at its limit. If the totals imply a far better price, they may hide a bust.
+    if placement.filled and price > 0 and _is_far_better(placement, price):
+        text = f"{placement.venue}'s totals imply a fill of {plain(quantity)} at {plain(price)}, which is implausible"
+        state.raise_break(BreakKind.ANOMALY, placement, f"{text}. It is booked", mark=text, report=report)
     if price > 0:
         placement.unmatched += quantity
         fee = None if total_fees is None else rounded(total_fees) - placement.fees
         fills.add(state, order, placement, quantity, price, notional, fee, None)
+
+
+def _is_far_better(placement: Placement, price: Decimal) -> bool:
+    bound = placement.side.opposite.worsened(average(placement.notional, placement.filled), _IMPLAUSIBLE)
+    return placement.side.is_worse(bound, price)
 
 
 def _book_fees(state: State, order: Order, placement: Placement, report: OrderReport) -> bool:
@@ -138,12 +148,16 @@ def _compare(state: State, order: Order, placement: Placement, report: OrderRepo
         theirs, ours = average(report.value, total), average(placement.notional, total)
         kind, text = BreakKind.PRICE_MISMATCH, f"an average price of {plain(theirs)}, but {plain(ours)} is booked"
     else:
+        is_priced = report.value is not None or not total
         if report.is_answer:
             state.settle_doubt(placement)
+            for kind in (BreakKind.SHORTFALL, BreakKind.PRICE_MISMATCH) if state.breaks and is_priced else ():
+                state.clear_break(kind, str(placement.id), f"{placement.venue}'s totals now agree with ours")
         return False
-    if not state.has_break(kind, str(placement.id)) and not _confirmed(state, placement, report):
+    gap = plain(placement.filled - total)
+    if not state.has_break(kind, str(placement.id), gap) and not _confirmed(state, placement, report):
         return False
-    state.raise_break(kind, placement, f"{placement.venue} shows {text}", report=report)
+    state.raise_break(kind, placement, f"{placement.venue} shows {text}", mark=gap, report=report)
     if not report.is_answer:
         return False
     state.settle_doubt(placement)
@@ -163,9 +177,13 @@ def _leeway(state: State, order: Order, report: OrderReport) -> Decimal:
     return max(2 * error, _LEAST_PRICE_LEEWAY * (report.filled or 0))
 
 
-def _confirmed(state: State, placement: Placement, report: OrderReport) -> bool:
-    """Whether these totals, which are not ours, have now been given twice. If not, ask again."""
-    inquiry, totals = state.inquiry(placement), (report.filled, report.value, report.fees)
+def _confirmed(state: State, placement: Placement, report: OrderReport, *, gap: bool = False) -> bool:
+    """Whether these totals, which are not ours, have now been given twice. If not, ask again.
+
+    With `gap`, they need only be as far above ours both times, since the order may be trading meanwhile.
+    """
+    inquiry = state.inquiry(placement)
+    totals = ((report.filled or ZERO) - placement.filled,) if gap else (report.filled, report.value, report.fees)
     if report.is_answer and not precision.are_alike(totals, inquiry.odd_totals):
         inquiry.odd_totals, inquiry.odd_totals_at = totals, state.steady
     elif report.is_answer and inquiry.asked_at >= inquiry.odd_totals_at + SECOND_OPINION:

@@ -111,9 +111,14 @@ def _record(
     for filled, ordered in ((placement.filled, placement.quantity), (order.filled, order.terms.quantity)):
         if filled > ordered:
             text = f"{placement.venue} filled {plain(filled)} of {plain(ordered)}"
-            state.raise_break(BreakKind.OVERFILL, placement, text, fill=fill)
-    if fill.kind is not FillKind.BUST and placement.side.is_worse(fill.price, placement.price):
+            state.raise_break(BreakKind.OVERFILL, placement, text, mark=str(fill.id), fill=fill)
+    if (
+        (quantity or notional)
+        and fill.kind is not FillKind.BUST
+        and placement.side.is_worse(fill.price, placement.price)
+    ):
         text = f"{placement.venue} filled {plain(fill.quantity)} at {plain(fill.price)}"
-        state.raise_break(
-            BreakKind.PAST_LIMIT, placement, f"{text}, past the limit {plain(placement.price)}", fill=fill
-        )
+        text += f", past the limit {plain(placement.price)}"
+        state.raise_break(BreakKind.PAST_LIMIT, placement, text, mark=str(fill.id), fill=fill)
+    if state.breaks and placement.claimed and placement.filled >= placement.claimed:
+        state.clear_break(BreakKind.UNPRICED_FILL, str(placement.id), "the fill has been priced, and is booked")

@@ -57,11 +57,10 @@ def value_error(report: OrderReport, instrument: Instrument | None) -> Decimal:
     """
     figure = report.notional or report.average_price or ZERO
     last_digit = Decimal(1).scaleb(int(figure.as_tuple().exponent))
-    coarsest = min(_CENT, figure * _CENT)
     noise = (report.value or ZERO) * FLOAT_ERROR
     if report.notional:
-        return min(last_digit, coarsest) + noise
-    rounding = min(last_digit, max(coarsest, instrument.tick if instrument else ZERO)) * (report.filled or ZERO)
+        return min(last_digit, _CENT, figure * _CENT) + noise
+    rounding = min(last_digit, max(_CENT, instrument.tick if instrument else ZERO)) * (report.filled or ZERO)
     return max(rounding, noise)
 
 

@@ -27,6 +27,7 @@ from fixengine.core.states import (
 from fixengine.core.times import ANSWER_TIME, CANCEL_DEADLINE, MINUTE, SECOND, SECOND_OPINION
 
 _THROTTLE_PAUSE = SECOND
+_THROTTLED_WINDOW = 4
 _STATUS_TIME = 3 * SECOND  # what a status request adds to the time that a cancel is given
 _LONGEST_RETRY = 20 * SECOND  # longer than the gap between two status requests
 # Tresso refuses a cancel until it has acknowledged the order, and Moonbase's id is not known before that.
@@ -34,7 +35,7 @@ _CANCELLABLE = (PlacementState.OPEN, PlacementState.STRAY)
 _ANSWERS = (CancelWord.ACKNOWLEDGED, CancelWord.QUESTIONED, CancelWord.DECLINED, CancelWord.ENDED)
 _HELD_UP_BY = {
     CancelState.HELD: "it has not been sent yet",
-    CancelState.PENDING: "the venue shows it as pending",
+    CancelState.PENDING: "the venue shows it as pending, or cannot take it yet",
     CancelState.DOUBTED: "the venue refuses it as too late, but has not shown the order closed",
     CancelState.DUE: "the venue throttles it, or does not answer",
 }
@@ -70,8 +71,8 @@ def step(state: State, placement: Placement, word: CancelWord) -> None:
     if new is old:
         return
     line = state.venues[placement.venue].cancels
-    line.waiting.pop(placement.id, None)
-    line.out.pop(placement.id, None)
+    for queue in (line.first, line.again, line.out):
+        queue.pop(placement.id, None)
     if old is CancelState.NONE:
         _begin(state, placement)
     elif old is CancelState.SENT and word in _ANSWERS:
@@ -90,13 +91,13 @@ def send(state: State) -> None:
     """At the end of a batch."""
     for name, venue in state.venues.items():
         line = venue.cancels
-        if not line.waiting or not venue.up or state.steady < line.paused_until:
+        if not (line.first or line.again) or not venue.up or state.steady < line.paused_until:
             continue
         while line.out and next(iter(line.out.values())) + ANSWER_TIME <= state.steady:
             line.out.popitem(last=False)  # a silent venue must not hold up the rest
         cancels: list[Instruction] = []
-        while line.waiting and len(line.out) < line.window:
-            cancels.append(_write(state, venue, next(iter(line.waiting.values()))))
+        while (queue := line.first or line.again) and len(line.out) < line.window:
+            cancels.append(_write(state, venue, next(iter(queue.values()))))
         if cancels:
             state.changes.instructions[name] = cancels + state.changes.instructions.get(name, [])
 
@@ -120,7 +121,7 @@ def on_refused(state: State, placement: Placement, refused: CancelRefused) -> No
         step(state, placement, CancelWord.ACKNOWLEDGED)
     elif refused.refusal is Refusal.THROTTLED:
         line = state.venues[placement.venue].cancels
-        line.window, line.paused_until = 1, state.steady + _THROTTLE_PAUSE
+        line.window, line.paused_until = _THROTTLED_WINDOW, state.steady + _THROTTLE_PAUSE
         step(state, placement, CancelWord.THROTTLED)
     elif placement.cancel is not CancelState.DOUBTED:
         # The fill or the cancel behind it may not have reached us yet, and the client must hear that first.
@@ -185,7 +186,8 @@ def _begin(state: State, placement: Placement) -> None:
 
 def _line_up(state: State, placement: Placement) -> None:
     if placement.cancel in CANCEL_TO_SEND and placement.state in _CANCELLABLE:
-        state.venues[placement.venue].cancels.waiting[placement.id] = placement
+        line = state.venues[placement.venue].cancels
+        (line.first if placement.cancel is CancelState.HELD else line.again)[placement.id] = placement
 
 
 def _write(state: State, venue: VenueState, placement: Placement) -> Cancel:

@@ -19,9 +19,11 @@ from fixengine.core.orders import Placement
 from fixengine.core.reports import CancelRefused, NoSuchOrder, NotSent, OrderReport
 from fixengine.core.rules import symbol_key
 from fixengine.core.states import CANCEL_OUT, FINAL_WORDS, PlacementState, Word
-from fixengine.core.times import SECOND
+from fixengine.core.times import HOUR, SECOND
 
 CLOCK_SKEW = 30 * SECOND  # how far a venue's clock is taken to be behind ours, at most
+
+_ROUNDING = Decimal("0.001")
 
 
 def on_report(state: State, report: OrderReport) -> None:
@@ -60,13 +62,23 @@ def by_venue_id(venue: VenueState, report: OrderReport) -> Placement | None:
     named = [each for each in venue.by_venue_order_id.get(report.venue_order_id or "", ()) if _may_be(each, report)]
     if len(named) > 1 and (report.symbol is None or report.side is None):
         return None
-    # A live order may show other terms, if the venue has rounded them. A closed one is then another order.
-    candidates = [each for each in named if has_its_terms(each, report)] or [each for each in named if each.is_tracked]
+    candidates = [each for each in named if has_its_terms(each, report)]
+    if not candidates and not venue.takes_our_ids:
+        # Its id is all that there is to go by, and the venue may have rounded the terms.
+        candidates = [each for each in named if each.is_tracked or is_near(each, report)]
     return max(candidates, key=lambda each: each.id, default=None)
 
 
 def has_its_terms(placement: Placement, report: OrderReport) -> bool:
     return report.quantity in (None, placement.quantity) and report.price in (None, placement.price)
+
+
+def is_near(placement: Placement, report: OrderReport) -> bool:
+    """Whether the report's terms could be the placement's, rounded."""
+    pairs = (report.quantity, placement.quantity), (report.price, placement.price)
+    return report.side is placement.side and all(
+        theirs is not None and abs(theirs - ours) <= ours * _ROUNDING for theirs, ours in pairs
+    )
 
 
 def without_noise(venue: VenueState, report: OrderReport) -> OrderReport:
@@ -93,12 +105,11 @@ def adopt(state: State, placement: Placement, report: OrderReport, asked_at: int
     tracking.on_report(state, placement, report, asked_at)
 
 
-def looks_like(state: State, placement: Placement, report: OrderReport) -> bool:
-    """Whether an order with no owner has the terms of this placement, and is not known to be someone else's."""
+def may_own(state: State, placement: Placement, report: OrderReport) -> bool:
+    """Whether the placement has no order at the venue yet, and this order is not known to be someone else's."""
     seen_at = state.venues[report.venue].strangers.get(placement.symbol, {}).get(subject_of(report))
     return (
         placement.venue_order_id is None
-        and likeness(report) == likeness(placement)
         and (seen_at is None or seen_at > state.inquiry(placement).sent_at)
         and not state.has_break(BreakKind.UNKNOWN_ORDER, subject_of(report))
     )
@@ -145,7 +156,11 @@ def _route_by_venue_id(state: State, venue: VenueState, report: OrderReport) -> 
                 state.linger(placement.order_id)  # it is the owner, unless the reply shows that the id is used again
             return
         for lost in venue.lost.values() if placement is None or not has_its_terms(placement, report) else ():
-            if looks_like(state, lost, report) and is_new_enough(state, lost, report):
+            if (
+                likeness(report) == likeness(lost)
+                and may_own(state, lost, report)
+                and is_new_enough(state, lost, report)
+            ):
                 adopt(state, lost, report)
                 return
     if placement is None:
@@ -172,7 +187,9 @@ def _by_our_id(state: State, venue: str, placement_id: int | None) -> Placement 
 def _may_be(placement: Placement, report: OrderReport) -> bool:
     symbol = report.symbol
     has_its_symbol = symbol in (None, placement.symbol) or symbol_key(symbol or "") == symbol_key(placement.symbol)
-    return has_its_symbol and report.side in (None, placement.side)
+    theirs, ours = report.created_at, placement.venue_created_at
+    is_of_another_time = theirs is not None and ours is not None and abs(theirs - ours) > HOUR
+    return has_its_symbol and report.side in (None, placement.side) and (placement.is_tracked or not is_of_another_time)
 
 
 def _progress(report: OrderReport) -> tuple[Decimal, bool, Decimal]:

@@ -68,7 +68,7 @@ def move(state: State, placement: Placement, word: Word, text: str = "") -> None
         cancelling.step(state, placement, CancelWord.ENDED)
     if state.breaks and new not in UNANSWERED:
         _clear_breaks(state, placement)
-    if (old in GIVEN_UP and word is not Word.REJECTED) or (old is PlacementState.CANCELED and new in LIVE):
+    if (old in GIVEN_UP and word is not Word.REJECTED) or (word is Word.DISPUTED and placement.unfilled):
         placement.retired = placement.rerouted = True
         state.save_placement(placement)
         state.raise_break(BreakKind.STRAY_ORDER, placement, f"{placement.venue} has an order that was {old}")

@@ -137,7 +137,7 @@ def _check_deadlines(state: State, placement: Placement) -> None:
         state.raise_break(BreakKind.UNKNOWN_OUTCOME, placement, text)
     is_awaited = inquiry.unheard_since and _must_be_told(placement)
     if is_awaited and _has_passed(state, placement, inquiry.unheard_since + STATUS_DEADLINE):
-        text = f"{venue} has not told the order's status for {STATUS_DEADLINE // SECOND} s, though it was asked"
+        text = f"{venue} has given no clear answer on the order's status in {STATUS_DEADLINE // SECOND} s"
         overdue.flag(state, BreakKind.UNVERIFIABLE, placement, text)
 
 

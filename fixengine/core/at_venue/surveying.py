@@ -73,18 +73,27 @@ def _account_for(state: State, placement: Placement, snapshot: Snapshot, asked_a
         return
     _note_asked(state, placement, asked_at)
     sent_at = identifying.sent_by_venue_clock(state, placement)
-    possible = [report for report in alike if identifying.looks_like(state, placement, report)]
+    possible = [report for report in alike if identifying.may_own(state, placement, report)]
     matches = [report for report in possible if identifying.is_new_enough(state, placement, report)]
     if len(matches) == 1:
         alike.remove(matches[0])
         identifying.adopt(state, placement, matches[0], asked_at)
         return
     matches = matches or [report for report in possible if (report.created_at or 0) >= sent_at - WRONG_CLOCK]
+    if not matches and placement.venue_order_id is None:
+        near = (
+            report for reports in strangers.values() for report in reports if identifying.is_near(placement, report)
+        )
+        matches = [
+            r
+            for r in near
+            if identifying.may_own(state, placement, r) and identifying.is_new_enough(state, placement, r)
+        ]
     for report in matches:
-        alike.remove(report)
+        strangers[likeness(report)].remove(report)
     if matches:
         ids = ", ".join(str(report.venue_order_id) for report in matches)
-        which = "any of {}'s orders {}" if len(matches) > 1 else "{}'s order {}, if one of the two clocks is wrong"
+        which = "any of {}'s orders {}" if len(matches) > 1 else "{}'s order {}, though its time or terms differ"
         state.raise_break(BreakKind.AMBIGUOUS_MATCH, placement, f"it could be {which.format(snapshot.venue, ids)}")
     since = snapshot.complete_since
     reaches_back = since is not None and since <= max(sent_at - identifying.CLOCK_SKEW, 0)

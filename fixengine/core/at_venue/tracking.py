@@ -5,6 +5,7 @@ from decimal import Decimal
 from msgspec.structs import replace
 
 from fixengine.core.accounting import acceptance, amendments, booking, precision
+from fixengine.core.amounts import plain
 from fixengine.core.at_venue import cancelling, overdue, placing
 from fixengine.core.breaks import BreakKind
 from fixengine.core.memory.state import State
@@ -37,24 +38,27 @@ def on_report(state: State, placement: Placement, report: OrderReport, asked_at:
     if asked_at is None:
         asked_at = 0 if inquiry is None else inquiry.asked_at
     if report.anomaly:
-        state.raise_break(BreakKind.ANOMALY, placement, f"{placement.venue}: {report.anomaly}", report=report)
+        text = f"{placement.venue}: {report.anomaly}"
+        state.raise_break(BreakKind.ANOMALY, placement, text, mark=text, report=report)
     if report.is_answer and report.word is Word.REJECTED and (report.filled or 0) <= placement.filled:
         _on_shown_rejected(state, placement, report, asked_at)
         return
     if placement.venue_order_id is None and report.venue_order_id is not None:
-        placement.venue_order_id = report.venue_order_id
+        placement.venue_order_id, placement.venue_created_at = report.venue_order_id, report.created_at
         state.venues[placement.venue].name(placement)
         state.save_placement(placement)
     shown_open_at = 0 if inquiry is None else inquiry.shown_open_at
-    if report.word is not None:
-        _heard(state, placement)
-        if inquiry is not None:
-            inquiry.not_found_at, inquiry.is_rejected = 0, False
+    if report.word is not None and inquiry is not None:
+        inquiry.not_found_at, inquiry.is_rejected = 0, False
     _apply(state, placement, report)
-    if placement.state is PlacementState.CANCELED and report.word is Word.OPEN:
+    if report.word is Word.OPEN and placement.state in LIVE:
+        _on_shown_working(state, placement, report)
+    if report.word is Word.OPEN and placement.state in _CLOSED and placement.unfilled:
         _on_shown_open(state, placement, report, shown_open_at, asked_at)
     elif placement.state in LIVE:
         cancelling.on_report(state, placement, report, asked_at)
+    if report.word is not None and not placement.in_doubt:
+        _heard(state, placement)
 
 
 def on_amendment(state: State, placement: Placement, amendment: TradeAmended) -> None:
@@ -93,8 +97,9 @@ def on_not_found(state: State, placement: Placement, asked_at: int, as_rejected:
             state.doubt(placement, SECOND_OPINION)
         return
     is_rejected = inquiry.is_rejected
+    is_unaccepted = placement.state in (PlacementState.PENDING, PlacementState.STRAY) and not placement.filled
     state.settle_doubt(placement)
-    if placement.state is PlacementState.SENT or (as_rejected and placement.state is PlacementState.PENDING):
+    if placement.state is PlacementState.SENT or (as_rejected and is_unaccepted):
         placing.move(state, placement, Word.NEVER_ARRIVED, f"asked twice, {as_rejected or 'it knew no such order'}")
     elif is_rejected:
         placing.move(state, placement, Word.REJECTED, "it rejected the order after it had accepted it")
@@ -177,10 +182,23 @@ def _on_shown_rejected(state: State, placement: Placement, report: OrderReport, 
         state.settle_doubt(placement)
 
 
+def _on_shown_working(state: State, placement: Placement, report: OrderReport) -> None:
+    if state.breaks:
+        state.clear_break(BreakKind.MISSING_ORDER, str(placement.id), f"{placement.venue} shows the order again")
+    theirs = report.quantity or placement.quantity, report.price or placement.price
+    if theirs != (placement.quantity, placement.price) and not precision.are_alike(
+        theirs, (placement.quantity, placement.price)
+    ):
+        text = (
+            f"{placement.venue} works the order as {plain(theirs[0])} at {plain(theirs[1])}, which we did not ask for"
+        )
+        state.raise_break(BreakKind.ANOMALY, placement, text, mark=text, report=report)
+
+
 def _on_shown_open(state: State, placement: Placement, report: OrderReport, first_at: int, asked_at: int) -> None:
-    """It is booked as cancelled. The first such report may only be late; the answer to a later question is not."""
+    """It is booked as closed, with a part unfilled. One report may only be late; a later question's answer is not."""
     if first_at and report.is_answer and asked_at >= first_at:
-        placing.move(state, placement, Word.DISPUTED, "it still works an order that it had reported cancelled")
+        placing.move(state, placement, Word.DISPUTED, "it still works an order that it had reported closed")
         if placement.id in state.inquiries:
             state.inquiries[placement.id].shown_open_at = 0
     elif report.is_answer or (

@@ -20,7 +20,7 @@ from fixengine.core.memory.timers import Timers
 from fixengine.core.memory.venue import VenueState
 from fixengine.core.orders import Order, Placement
 from fixengine.core.rules import Instrument, Rules, VenueRules, spellings, symbol_key
-from fixengine.core.times import SECOND
+from fixengine.core.times import SECOND, SECOND_OPINION
 
 ENGINE = "fixengine"  # who resolves a break whose cause has gone
 
@@ -112,6 +112,8 @@ class State:
         if not placement.in_doubt:
             placement.in_doubt = True
             self.save_placement(placement)
+        elif placement.id in self.inquiries:  # an answer that only renews the doubt must not set off a storm
+            delay = max(delay, self.inquiries[placement.id].asked_at + SECOND_OPINION - self.steady)
         self.ask_later(placement, delay)
 
     def settle_doubt(self, placement: Placement) -> None:
@@ -184,19 +186,27 @@ class State:
         self.plan_steps.cancel(order.id)
         self.expiries.cancel(order.id)
 
-    def has_break(self, kind: BreakKind, subject: str) -> bool:
-        """Whether one was raised, and its cause has not gone. An operator may have acknowledged it."""
+    def has_break(self, kind: BreakKind, subject: str, mark: str = "") -> bool:
+        """Whether one is open, or was acknowledged and its cause has neither gone nor changed."""
         known = self.breaks.get((kind, subject))
-        return known is not None and not known.is_over
+        if known is None or known.is_over:
+            return False
+        return known.resolved_at is None or known.mark in ("", mark) or not mark
 
     def raise_break(
-        self, kind: BreakKind, about: Placement | Order | str, text: str, venue: str = "", **records: Struct
+        self,
+        kind: BreakKind,
+        about: Placement | Order | str,
+        text: str,
+        venue: str = "",
+        mark: str = "",
+        **records: Struct,
     ) -> None:
         """Raise it, unless this subject already has one of this kind."""
         subject = about if isinstance(about, str) else str(about.id)
-        if self.has_break(kind, subject):
+        if self.has_break(kind, subject, mark):
             return
-        raised = Break(self.next_id(), self.now, kind, subject, text, evidence(**records), venue)
+        raised = Break(self.next_id(), self.now, kind, subject, text, evidence(**records), venue, mark=mark)
         if isinstance(about, Placement):
             raised.evidence |= evidence(placement=about)
             raised.venue, raised.order_id, raised.placement_id = about.venue, about.order_id, about.id

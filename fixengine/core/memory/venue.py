@@ -24,7 +24,8 @@ class CancelLine:
     """The cancels that wait to be sent, and those that the venue has just been sent, oldest first."""
 
     def __init__(self) -> None:
-        self.waiting: OrderedDict[int, Placement] = OrderedDict()
+        self.first: OrderedDict[int, Placement] = OrderedDict()
+        self.again: OrderedDict[int, Placement] = OrderedDict()  # these wait behind all that have never been sent
         self.out: OrderedDict[int, int] = OrderedDict()  # when each was sent, by placement id
         self.window = MAX_CANCELS_OUT  # how many may be out at once
         self.paused_until = 0

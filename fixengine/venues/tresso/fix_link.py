@@ -207,6 +207,8 @@ class FixLink:
         kind = fields[tags.MSG_TYPE]
         if kind == MsgType.REJECT:
             self.on_garbled(f"we rejected its message {fields.get(tags.REF_SEQ_NUM)}: {text_of(fields)}")
+        elif kind == MsgType.SEQUENCE_RESET:
+            self._sent.clear()  # a gap fill bears an order's number, and a Reject of it is not of the order
         elif kind == MsgType.LOGOUT and tags.TEXT in fields:
             self._ended_because = f"we logged out: {text_of(fields)}"
 

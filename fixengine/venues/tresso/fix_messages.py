@@ -40,11 +40,14 @@ _BUST, _CORRECTION, _STATUS = "1", "2", "3"  # ExecTransType(20)
 _AS_IN_FIX_44 = {"H": _BUST, "G": _CORRECTION, "I": _STATUS}
 _UNKNOWN_ORDER = "5"  # OrdRejReason(103)
 _CANCEL_UNKNOWN_ORDER, _CANCEL_ALREADY_PENDING = "1", "3"  # CxlRejReason(102)
-_BUSY_REASONS = ("4", "8")  # BusinessRejectReason(380): application not available, throttle limit exceeded
+_EXCHANGE_CLOSED = "2"  # OrdRejReason(103)
+_NOT_AVAILABLE, _THROTTLE_LIMIT = "4", "8"  # BusinessRejectReason(380)
+# FIX 4.2 has no code for a throttle, so the text must tell.
+_THROTTLED = re.compile(
+    r"too (many|fast|frequent)|throttl|rate.?limit|(request|message).{0,20}limit|slow down|\b429\b", re.I
+)
 _BUSY = re.compile(
-    r"too (many|fast|frequent)|throttl|rate.?limit|(request|message).{0,20}limit|slow down|try again|retry|later|busy"
-    r"|overload|unavailable|not available|time.?out|timed out|\b429\b",
-    re.IGNORECASE,
+    r"try again|retry|later|busy|overload|unavailable|not available|time.?out|timed out|maintenance", re.I
 )
 _LARGEST_EXPONENT = 60
 _REMEMBERED_QUESTIONS = 100_000
@@ -87,7 +90,7 @@ class Messages:
         if word is Word.REJECTED and placement_id is not None:
             # With no ExecTransType(20), there is no telling a refusal of the order from the answer to our question.
             may_be_an_answer = kind == _STATUS or (not kind and placement_id in self._asked_about)
-            if fields.get(tags.ORD_REJ_REASON) == _UNKNOWN_ORDER or (may_be_an_answer and not _is_busy(fields)):
+            if fields.get(tags.ORD_REJ_REASON) == _UNKNOWN_ORDER or (may_be_an_answer and not _for_now(fields)):
                 return NoSuchOrder(self._venue, placement_id)
             if may_be_an_answer:
                 return None
@@ -112,6 +115,8 @@ class Messages:
             anomaly=_anomaly(fields, unreadable) if unreadable else "",
             symbol=fields.get(tags.SYMBOL) or None,
             side=_SIDE_OF.get(fields.get(tags.SIDE, "")),
+            quantity=_amount(fields, tags.ORDER_QTY, []) or None,
+            price=_amount(fields, tags.PRICE, []) or None,
         )
         if kind == _BUST or (kind == _CORRECTION and trade is not None):
             trade_id = fields.get(tags.EXEC_REF_ID, "")
@@ -124,8 +129,8 @@ class Messages:
         status, reason = fields.get(tags.ORD_STATUS, ""), fields.get(tags.CXL_REJ_REASON)
         if reason == _CANCEL_ALREADY_PENDING or status in (_PENDING_NEW, _PENDING_CANCEL):
             refusal = Refusal.NOT_YET
-        elif _is_busy(fields):
-            refusal = Refusal.THROTTLED
+        elif (for_now := _for_now(fields)) is not None:
+            refusal = for_now
         elif _WORDS.get(status) is Word.OPEN and reason != _CANCEL_UNKNOWN_ORDER:
             refusal = Refusal.FINAL
         else:
@@ -137,8 +142,7 @@ class Messages:
         if message_type == MsgType.NEW_ORDER_SINGLE:
             return OrderReport(self._venue, placement_id, word=Word.REJECTED, text=text_of(fields))
         if message_type == MsgType.ORDER_CANCEL_REQUEST:
-            refusal = Refusal.THROTTLED if _is_busy(fields) else Refusal.FINAL
-            return CancelRefused(self._venue, placement_id, refusal, text_of(fields))
+            return CancelRefused(self._venue, placement_id, _for_now(fields) or Refusal.FINAL, text_of(fields))
         return None
 
     def _about(self, ticket: Ticket, message_type: str) -> Fields:
@@ -165,9 +169,13 @@ def text_of(fields: Fields) -> str:
     return mask(fields[tags.TEXT])[:MAX_TEXT_LENGTH] if tags.TEXT in fields else ""
 
 
-def _is_busy(fields: Fields) -> bool:
-    """Whether the venue says that it did not consider our request. FIX 4.2 has no code for a throttle."""
-    return fields.get(tags.BUSINESS_REJECT_REASON) in _BUSY_REASONS or _BUSY.search(text_of(fields)) is not None
+def _for_now(fields: Fields) -> Refusal | None:
+    """If the venue says that it did not consider our request: whether that was for our rate, or its own trouble."""
+    reason, text = fields.get(tags.BUSINESS_REJECT_REASON), text_of(fields)
+    if reason == _THROTTLE_LIMIT or _THROTTLED.search(text):
+        return Refusal.THROTTLED
+    is_busy = reason == _NOT_AVAILABLE or fields.get(tags.ORD_REJ_REASON) == _EXCHANGE_CLOSED or _BUSY.search(text)
+    return Refusal.NOT_YET if is_busy else None
 
 
 def _may_be_a_trade(fields: Fields, kind: str | None) -> bool:

@@ -49,6 +49,7 @@ def test_a_rejection_that_may_answer_a_status_request_is_only_no_such_order():
     assert messages.execution_report(fields("20=0|150=8|39=8")).word is Word.REJECTED
     assert [messages.execution_report(fields(f"{kind}|39=8")) for kind in ("20=3", "150=I", "150=8")] == [unknown] * 3
     assert messages.execution_report(fields("20=3|39=8|58=Too many requests")) is None
+    assert messages.execution_report(fields("20=3|39=8|103=2")) is None
 
 
 def test_order_is_found_by_11_then_41_then_37():
@@ -75,7 +76,7 @@ def test_field_that_cannot_be_read_is_named(oddity):
     ("refusal", "cases"),
     [
         (Refusal.FINAL, ["39=0|102=2", "39=1"]),
-        (Refusal.NOT_YET, ["39=0|102=3", "39=A", "39=6"]),
+        (Refusal.NOT_YET, ["39=0|102=3", "39=A", "39=6", "39=0|102=2|58=Market not available"]),
         (Refusal.THROTTLED, ["39=0|102=2|58=rate limit exceeded", "39=8|58=Throttled, try again"]),
         (Refusal.UNSURE, ["39=2|102=0", "39=8|102=1", "39=0|102=1", "102=2"]),
     ],
