@@ -1,6 +1,7 @@
 """What a venue must say before an order is closed or a figure believed, and by which clock."""
 
 from decimal import Decimal as D
+from functools import partial
 
 import pytest
 from hypothesis import given, settings
@@ -9,7 +10,7 @@ from hypothesis import strategies as st
 from fixengine.core.commands import CancelOrder, ResolveBreak
 from fixengine.core.events import BreakRaised, Execution, Routed
 from fixengine.core.memory.clock_steps import ClockSteps
-from fixengine.core.orders import Side
+from fixengine.core.orders import OrderType, Side
 from fixengine.core.reports import NoSuchOrder, OrderReport, Trade, TradeAmended
 from fixengine.core.states import Word
 from fixengine.core.times import MINUTE, SECOND
@@ -218,3 +219,27 @@ def test_a_doubt_that_no_reply_settles_is_asked_about_at_a_pace_and_becomes_a_br
         totals(rig, 4)
         rig.wait(0.1)
     assert rig.asked < 25 and rig.breaks() == ["unverifiable"]
+
+
+@pytest.mark.parametrize("total", [0, 4])
+def test_filled_with_too_small_a_total_closes_nothing_and_is_a_break(rig, total):
+    venue, ticket = rig.placed[-1]
+    short = partial(OrderReport, venue, ticket.id, word=Word.FILLED, filled=D(total), average_price=D(100))
+    rig.handle(short())
+    rig.wait(0.1)
+    assert rig.asked == 1
+    rig.handle(short(is_answer=True))
+    assert (rig.last(Execution).leaves, rig.breaks()) == (10 - total, ["unpriced_fill"])
+    rig.handle(short(filled=D(10), is_answer=True))
+    assert (rig.last(Execution).filled, rig.breaks()) == (10, [])
+
+
+def test_a_stop_is_not_sent_again_after_filled_with_a_total_of_nothing():
+    rig = Rig(rules())
+    rig.book("north", bids=[(100, 99)])
+    rig.order("sell", 10, None, 95, type=OrderType.STOP)
+    rig.book("north", bids=[(94, 99)])
+    rig.say("filled", trade=Trade("t", D(10), D(94)))
+    for _ in range(4):
+        rig.wait(1)
+    assert len(rig.placed) == 1

@@ -261,3 +261,26 @@ def test_the_answer_to_a_request_holds_nothing_of_the_orders_that_it_set_off():
     answer = rig.core.handle(PlaceOrder("a", "mine", BTC, terms("sell", 1, None, 50, **STOP)), rig.now, rig.now)
     assert [event.client for event in answer] == ["a"]
     assert "b" in [event.client for event in rig.core.take_changes().events]
+
+
+def test_a_pairs_stop_is_armed_again_though_the_last_bust_is_of_a_limit_that_was_replaced():
+    rig = long(10)
+    rig.order("sell", 10, 120, 90, type=OrderType.OCO)
+    rig.fill(1)
+    rig.replace(rig.name, "sell", 10, 121, 90, type=OrderType.OCO)
+    rig.say("canceled")
+    rig.fill(1)
+    for (venue, ticket), word in zip(rig.placed[::-1], (Word.OPEN, Word.CANCELED), strict=True):
+        rig.handle(TradeAmended("b", "t1", OrderReport(venue, ticket.id, word=word, filled=D(0))))
+    rig.book("north", bids=[(80, 9)])
+    assert rig.canceled == rig.placed
+
+
+@pytest.mark.parametrize(("stop", "is_refused"), [(80, True), (95, False), (96, False)])
+def test_a_stop_limit_that_has_fired_cannot_have_its_stop_moved_away(stop, is_refused):
+    rig = long(10)
+    rig.order("sell", 10, "94.9", 95, type=OrderType.STOP_LIMIT)
+    rig.book("north", bids=[(94, 9)])
+    rig.say("open")
+    refusal = rig.replace(rig.name, "sell", 10, 79, stop, type=OrderType.STOP_LIMIT)
+    assert (refusal is not None and "too late" in refusal, not rig.canceled) == (is_refused, is_refused)

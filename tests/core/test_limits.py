@@ -135,7 +135,7 @@ def test_a_stop_limit_is_collared_from_its_stop_price_only_until_it_fires():
     assert rig.replace(rig.name, "buy", 1, 200, 200, type=OrderType.STOP_LIMIT) is None
     rig.book("north", asks=[(201, 1)])
     rig.say("open")
-    refusal = rig.replace("o2", "buy", 1, 2000, 2000, type=OrderType.STOP_LIMIT)
+    refusal = rig.replace("o2", "buy", 1, 2000, 200, type=OrderType.STOP_LIMIT)
     assert refusal == "price 2000 is beyond 211.05, which is price_collar 0.05 from the best ask 201"
     assert rig.replace("o2", "buy", 1, 211, 200, type=OrderType.STOP_LIMIT) is None
 

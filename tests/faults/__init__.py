@@ -2,9 +2,11 @@
 
 timeline, scenario    the clock, and what one seed switches on
 venues, desks, staff  the models: they keep the truth
+feed, edits           the venues' books, and changes to the configuration
 link, sessions        what lies between them and the engine
 host                  the engine's process, which can crash
 blotter, audit        the checks that run all the time
+witness, view         the checks that an order does what it was asked, and the markets as they see them
 verdict               the checks once the faults have stopped
 excuses               every case in which the truth cannot be known, and every cause of a break
 world                 one run

@@ -213,9 +213,10 @@ class Witness:
         self._positions[order.client, order.instrument] += change if order.terms.side is Side.BUY else -change
         if event.kind is Kind.FILL and order.terms.type is OrderType.OCO and not order.terms.keep_stop:
             order.armed = False
-        placed = self._world.audit.placements[fill.placement_id]
         if event.kind is Kind.BUST and order.terms.type is OrderType.OCO and not order.filled and not order.ended:
-            order.armed = order.armed or (order.fired_at is None and not placed.immediate and not placed.retired)
+            placed = [self._world.audit.placements[child.leg.placement_id] for child in order.children]
+            has_its_limit = any(not (each.immediate or each.retired) for each in placed)
+            order.armed = order.armed or (order.fired_at is None and has_its_limit)
 
     def _reducible(self, order):
         position = self._positions[order.client, order.instrument]

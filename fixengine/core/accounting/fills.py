@@ -66,8 +66,9 @@ def amend(
     else:
         kind, amounts = FillKind.BUST, (old.quantity, old.price, old.notional, old.fee)
     # If the fill that cancelled a pair's stop never happened, the stop stands.
-    is_its_limit = order.terms.type is OrderType.OCO and not placement.immediate and not placement.retired
-    if is_its_limit and order.stop is None and order.end is None and not quantity and order.filled == old.quantity:
+    is_undone = order.terms.type is OrderType.OCO and not quantity and order.filled == old.quantity
+    has_its_limit = is_undone and any(not (each.immediate or each.retired) for each in (placement, *order.current))
+    if has_its_limit and order.stop is None and order.end is None:
         order.stop = StopState.ARMED
     fill = Fill(state.next_id(), state.now, placement.id, *amounts, *origin, kind, old.id)
     _record(state, order, placement, fill, quantity - old.quantity, notional - old.notional, fee - old.fee)
@@ -120,5 +121,5 @@ def _record(
         text = f"{placement.venue} filled {plain(fill.quantity)} at {plain(fill.price)}"
         text += f", past the limit {plain(placement.price)}"
         state.raise_break(BreakKind.PAST_LIMIT, placement, text, mark=str(fill.id), fill=fill)
-    if state.breaks and placement.claimed and placement.filled >= placement.claimed:
+    if state.breaks and placement.filled >= (placement.claimed or placement.quantity):
         state.clear_break(BreakKind.UNPRICED_FILL, str(placement.id), "the fill has been priced, and is booked")

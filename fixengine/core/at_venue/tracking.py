@@ -161,16 +161,22 @@ def _believed(state: State, placement: Placement, report: OrderReport) -> Word |
         state.inquiry(placement).is_rejected = not report.is_answer
         state.doubt(placement)
         return None
-    if total is not None or placement.state in _CLOSED:
+    if placement.state in _CLOSED or (total is not None and not _falls_short(placement, report, total)):
         return word
     if report.is_answer and word is not Word.FILLED:
         state.settle_doubt(placement)
         return word
     if report.is_answer:
-        text = f"{placement.venue} shows the order filled, but not how much"
+        amount = "not how much" if total is None else f"only {plain(total)} of its {plain(placement.quantity)}"
+        text = f"{placement.venue} shows the order filled, but {amount}"
         state.raise_break(BreakKind.UNPRICED_FILL, placement, text, report=report)
     state.doubt(placement, SECOND_OPINION if report.is_answer else 0)
     return Word.OPEN
+
+
+def _falls_short(placement: Placement, report: OrderReport, total: Decimal) -> bool:
+    """Whether it says filled, of less than the order. Only a bust would explain that, so the rest may have traded."""
+    return report.word is Word.FILLED and total < (report.quantity or placement.quantity) and not placement.amended
 
 
 def _on_shown_rejected(state: State, placement: Placement, report: OrderReport, asked_at: int) -> None:

@@ -228,6 +228,8 @@ def _replaceable(state: State, order: Order, command: ReplaceOrder) -> Denial | 
     instrument = state.instrument(command.symbol)
     if instrument is None or (instrument.name, new.side, new.type) != (order.instrument, old.side, old.type):
         return Denial(Reason.INVALID, "a replace cannot change the symbol, the side or the order type")
+    if old.type is OrderType.STOP_LIMIT and order.stop is None and _is_further_off(new, old):
+        return Denial(Reason.TOO_LATE, "too late: the stop has fired, so only its limit and quantity can be changed")
     working = [placement for placement in order.current if placement.state in WORKING]
     if any(placement.immediate for placement in working):
         return Denial(Reason.TOO_LATE, "too late: the order trades at once or is cancelled")
@@ -236,6 +238,11 @@ def _replaceable(state: State, order: Order, command: ReplaceOrder) -> Denial | 
     if (lost := order.lost) is not None:
         return Denial(Reason.NOT_PLACED, f"a part of the order was lost at {lost.venue}, so it can only be cancelled")
     return None
+
+
+def _is_further_off(new: Terms, old: Terms) -> bool:
+    """Whether a price that reached the old stop need not have reached the new."""
+    return bool(new.stop_price and old.stop_price and old.side.is_worse(new.stop_price, old.stop_price))
 
 
 def _announce(state: State, order: Order, command: CancelOrder | ReplaceOrder, kind: ExecutionKind) -> None:
