@@ -101,6 +101,8 @@ class Messages:
         is_amendment = kind in (_BUST, _CORRECTION)
         if kind == _CORRECTION and trade is None:
             unreadable.append(tags.LAST_QTY)
+        if exec_type and exec_type in _TRADES and not is_amendment and trade and trade.quantity and filled == 0:
+            unreadable.append(tags.CUM_QTY)  # it calls itself a fill, and says that nothing is filled
         report = OrderReport(
             self._venue,
             placement_id,

@@ -66,7 +66,7 @@ def test_exec_types_of_fix_44():
     assert (bust.trade_id, bust.corrected, bust.report.trade) == ("OLD", None, None)
 
 
-@pytest.mark.parametrize("oddity", ["39=Z", "14=-1", "14=NaN", "6=1e99", "32=x"])
+@pytest.mark.parametrize("oddity", ["39=Z", "14=-1", "14=0", "14=NaN", "6=1e99", "32=x"])
 def test_field_that_cannot_be_read_is_named(oddity):
     tag, text = oddity.split("=")
     assert report(f"150=1|39=1|17=E|32=1|31=9|14=1|6=9|{oddity}").anomaly.endswith(f": {tag}={text!r}")
