@@ -4,7 +4,7 @@ from decimal import Decimal as D
 
 import pytest
 
-from fixengine.core.commands import CancelOrder, PlaceOrder
+from fixengine.core.commands import CancelOrder, PlaceOrder, ResolveBreak
 from fixengine.core.events import BreakRaised, CancelRejected, Execution
 from fixengine.core.orders import OrderType, TimeInForce
 from fixengine.core.reports import (
@@ -284,3 +284,43 @@ def test_a_stop_limit_that_has_fired_cannot_have_its_stop_moved_away(stop, is_re
     rig.say("open")
     refusal = rig.replace(rig.name, "sell", 10, 79, stop, type=OrderType.STOP_LIMIT)
     assert (refusal is not None and "too late" in refusal, not rig.canceled) == (is_refused, is_refused)
+
+
+def test_reduce_only_stops_that_one_tick_wakes_share_what_is_left_of_the_position():
+    rig = long(20)
+    for _ in range(2):
+        rig.order("sell", 10, None, 95, reduce_only=True, **STOP)
+    rig.order("sell", 15, type=OrderType.MARKET)
+    rig.book("north", bids=[(94, 99)])
+    rig.fill(15, 100, word="filled")
+    rig.wait(1)
+    assert [quantity for _, quantity, _ in rig.legs()] == ["15", "5"]
+
+
+def test_stops_that_one_tick_wakes_share_the_balance():
+    rig = Rig(rules(balances={"USD": 2150}))
+    rig.book("north", asks=[(99, 99)])
+    for _ in range(2):
+        assert rig.order("buy", 10, None, 100, **STOP) is None
+    rig.book("north", asks=[(120, 99)])
+    rig.book("north", asks=[(112, 99)])
+    assert rig.placed == []
+    rig.wait(1)
+    assert rig.legs() == [("north", "10", "113.12")]
+
+
+def test_an_acknowledged_break_for_one_venues_stops_does_not_hide_that_others_go_blind():
+    rig = long(10)
+    rig.book("south", bids=[(100, 9)])
+    rig.order("sell", 1, None, 95, venue="south", **STOP)
+    rig.order("sell", 9, None, 95, **STOP)
+    rig.handle(VenueDown("south", "maintenance"))
+    for _ in range(15):
+        rig.book("north", bids=[(100, 9)])
+        rig.wait(1)
+    assert rig.last(BreakRaised).text.startswith("south's sell stops in BTC/USD are waiting")
+    rig.handle(ResolveBreak(rig.last(BreakRaised).id, "ops", "the desk knows"))
+    for _ in range(30):
+        rig.wait(1)
+    assert rig.breaks() == ["stale_book"]
+    assert rig.last(BreakRaised).text.startswith("sell stops in BTC/USD are waiting")

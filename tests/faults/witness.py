@@ -3,6 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass, field
 from decimal import Decimal
+from operator import attrgetter
 
 from fixengine.core import events
 from fixengine.core.breaks import BreakKind
@@ -222,6 +223,13 @@ class Witness:
         position = self._positions[order.client, order.instrument]
         return -position if order.terms.side is Side.BUY else position
 
+    def _being_closed(self, order):
+        """What the client's other orders on that side have sent, and have had no answer to."""
+        key = attrgetter("client", "instrument", "terms.side")
+        others = [other for other in self.orders.values() if other is not order and key(other) == key(order)]
+        sent = [child for other in others for child in other.children if child.state is PlacementState.SENT]
+        return sum(child.leg.quantity - child.filled for child in sent)
+
     def _check_given_up(self, order, event):
         has_nothing_to_do = order.terms.reduce_only and self._reducible(order) <= 0
         is_told = BreakKind.STUCK_STOP in order.breaks.values()
@@ -257,7 +265,8 @@ class Witness:
             require(notional <= (limits.max_order_notional or notional), "limits", "order notional", event)
             require(quantity <= limits.max_order_quantity.get(instrument.name, quantity), "limits", "quantity", event)
             require(limits.instruments is None or instrument.name in limits.instruments, "limits", event)
-        require(not terms.reduce_only or quantity <= self._reducible(order), "the gate", "reduce-only", event)
+        if terms.reduce_only:
+            require(quantity <= self._reducible(order) - self._being_closed(order), "the gate", "reduce-only", event)
         if order.replace is not None and not self._world.time_is_lost:
             require(at - order.waits["replace"] <= view.rules.max_order_age, "the gate", "age", event)
 

@@ -137,7 +137,7 @@ class World:
         venue, session = random.choice(list(self.venues.values())), random.choice(list(self.desks.values())).session
         trader = random.choice([desk for name, desk in self.desks.items() if name != DROP_COPY])
         match step:
-            case "place" | "cancel" | "replace" | "mass cancel" | "status":
+            case "place" | "cancel" | "replace" | "mass cancel" | "get out" | "status":
                 getattr(trader, step.replace(" ", "_"))()
             case "trade" | "cancel unasked" | "foreign order" | "refuse status requests" | "throttle cancels":
                 getattr(venue, step.replace(" ", "_"))()

@@ -50,7 +50,8 @@ class State:
         self.connected: set[str] = set()
         self.listed_at: dict[str, int] = {}  # when each client last asked for the status of all its orders
         self.at_the_gate: dict[str, dict[int, None]] = {}  # by instrument, the orders that it told to wait
-        self.blind: dict[str, tuple[int, str]] = {}  # instruments whose stops cannot see: since when, and the subject
+        # By instrument, each group of stops that cannot see: since when, and its break's subject.
+        self.blind: dict[str, dict[str, tuple[int, str]]] = {}
 
         # What an input has touched. The entrance moves these on before it takes the next input.
         self.stirred: dict[int, Order] = {}

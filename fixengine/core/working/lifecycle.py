@@ -5,6 +5,8 @@ at the whole and does what is now due. So the order in which facts arrive does n
 nothing.
 """
 
+from itertools import islice
+
 from fixengine.core.accounting.acceptance import restate
 from fixengine.core.accounting.replies import reject_pending, report
 from fixengine.core.at_venue import cancelling, placing
@@ -26,6 +28,8 @@ _RESIZING, _RESTING = resting_plan.Resizing(), resting_plan.Resting()
 def advance_stirred(state: State) -> None:
     """One round. It may stir others."""
     stirred, state.stirred = state.stirred, {}
+    for order in islice(stirred.values(), 1, None):
+        state.save(order)  # so that the gate finds in the ledger what has happened to those that come later
     for order in stirred.values():
         _advance(state, order)
         state.save(order)
@@ -40,6 +44,7 @@ def wake(state: State, order: Order) -> None:
     count = len(state.changes.events)
     _advance(state, order)
     if len(state.changes.events) > count:
+        state.save(order)  # at once, since the next order to be woken must find this one in the ledger
         state.stir(order)
 
 

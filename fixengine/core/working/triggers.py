@@ -14,7 +14,8 @@ def resume(state: State) -> None:
     for known in state.breaks.values():
         if known.kind is BreakKind.STALE_BOOK and known.resolved_at is None:
             name = state.spelt(known.subject.rpartition(":")[0])
-            state.blind[name], state.stirred_instruments[name] = (state.steady, known.subject), None
+            state.blind.setdefault(name, {})[known.mark] = state.steady, known.subject
+            state.stirred_instruments[name] = None
 
 
 def stir_all(state: State) -> None:
@@ -28,12 +29,12 @@ def on_tick(state: State) -> None:
 
 def review(state: State, name: str) -> None:
     watches, instrument = list(state.stops.ladders.get(name, ())), state.rules.instruments.get(name)
-    if instrument is None:
-        _note_trouble(state, name, "it is not in the configuration" if watches else "")
-        return
-    troubles = [_fire(state, instrument, watch) for watch in watches]
-    _note_trouble(state, name, next(filter(None, troubles), ""))
-    for listing in instrument.listings if watches else ():
+    troubles = {}
+    for side, venue in watches:
+        if trouble := _fire(state, instrument, (side, venue)) if instrument else "it is not in the configuration":
+            troubles[f"{side} stops" if venue is None else f"{venue}'s {side} stops"] = trouble
+    _note_troubles(state, name, troubles)
+    for listing in instrument.listings if instrument and watches else ():
         if state.markets.fresh_book(listing, state.steady) is not None:
             arrived_at = state.markets.books[listing.venue, listing.symbol][1]
             state.stop_reviews.at_latest(name, arrived_at + state.rules.max_book_age + 1)
@@ -61,14 +62,16 @@ def _fire(state: State, instrument: Instrument, watch: Watch) -> str:
     return ""
 
 
-def _note_trouble(state: State, name: str, trouble: str) -> None:
-    """A stop that cannot see waits, and the operator is told once for each spell."""
-    if not trouble:
-        if name in state.blind:
-            state.clear_break(BreakKind.STALE_BOOK, state.blind.pop(name)[1], "no stop is waiting for a book any more")
-        return
-    since, subject = state.blind.setdefault(name, (state.steady, f"{name}:{state.now}"))
-    if state.steady - since >= state.rules.max_book_age:
-        state.raise_break(BreakKind.STALE_BOOK, subject, f"stops in {name} are waiting: {trouble}")
-    else:
-        state.stop_reviews.at_latest(name, since + state.rules.max_book_age)
+def _note_troubles(state: State, name: str, troubles: dict[str, str]) -> None:
+    """Stops that cannot see wait. The operator is told once for each spell of each group, lest one hide another."""
+    spells = state.blind.pop(name, {})
+    for group, (_, subject) in spells.items():
+        if group not in troubles:
+            state.clear_break(BreakKind.STALE_BOOK, subject, "those stops are not waiting for a book any more")
+    for group, trouble in troubles.items():
+        since, subject = spells.get(group) or (state.steady, f"{name}:{state.now} {group}")
+        state.blind.setdefault(name, {})[group] = since, subject
+        if state.steady - since >= state.rules.max_book_age:
+            state.raise_break(BreakKind.STALE_BOOK, subject, f"{group} in {name} are waiting: {trouble}", mark=group)
+        else:
+            state.stop_reviews.at_latest(name, since + state.rules.max_book_age)
