@@ -38,15 +38,16 @@ class ModelDesk:
             self._request(replace(command, cl_ord_id=self._name("X")))
 
     def get_out(self):
-        """Two stops share the position, and the trader closes a part of it by hand as well."""
+        """Reduce-only orders share the position, and the trader closes a part of it by hand as well."""
         symbol = self._random.choice(list(self._scenario.rules.instruments))
         position = self.blotter.position(symbol)
         if abs(position) < 2:
             return
         side = Side.SELL if position > 0 else Side.BUY
         stop = replace(self._terms("stop", symbol, side), quantity=abs(position) // 2, reduce_only=True)
-        by_hand = replace(self._terms("market", symbol, side), quantity=abs(position) - 1)
-        for terms in (stop, stop, by_hand):
+        by_hand = replace(self._terms("market", symbol, side), quantity=min(self._quantity(), abs(position)))
+        resting = replace(self._terms("limit", symbol, side), quantity=stop.quantity, reduce_only=True)
+        for terms in (*self._random.choice(((stop, stop), (resting, stop, stop), (resting, resting))), by_hand):
             self._request(PlaceOrder(self.name, self._name("X"), symbol, terms, sent_at=self._now()))
 
     def cancel(self):

@@ -90,6 +90,7 @@ THEMES = (
     ((WITH_IDS, NAMELESS), ("stop", "oco", "market", "market gaps", "hollow feed", "freeze feed", "cut link")),
     ((NAMELESS, WITH_IDS), ("reduce_only", "stop", "move market", "replace", "edit the configuration")),
     ((WITH_IDS,), ("get out", "market", "market gaps", "move market", "delay report", "delay request")),
+    ((NAMELESS,), ("get out", "reduce_only", "twin", "market gaps", "move market", "replace", "delay report")),
     ((WITH_IDS, NAMELESS), ("sweep", "someone is quicker", "drop request", "cancel unasked", "amend trade", "replace")),
     ((NAMELESS,), ("step clock", "drop report", "drop request", "short snapshot", "reuse an id", "crash")),
     ((WITH_IDS,), ("desk leaves", "desk asks again", "desk stalls", "crash", "crash between sends")),

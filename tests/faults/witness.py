@@ -172,7 +172,13 @@ class Witness:
                 (self._halts.add if isinstance(event, events.Killed) else self._halts.discard)(scope)
 
     def _on_move(self, order, event):
-        self.children[event.placement_id].state = event.state
+        moved = self.children[event.placement_id]
+        moved.state = event.state
+        if event.state is PlacementState.SENT and order.wanted.reduce_only:  # it was queued until now
+            require(moved.leg.quantity <= self._reducible(order), "the gate", "reduce-only, from the queue", event)
+        if event.state is PlacementState.UNSENT:
+            at_once = [child for child in order.children if child.placed_at == self._at and child.state is event.state]
+            require(len(at_once) < 10, "no order spins", event)
         states = {child.state for child in order.children}
         if order.terms.type is OrderType.STOP_LIMIT and states & ACCEPTED:
             order.waits.setdefault("rested", self._at)

@@ -96,7 +96,7 @@ def withdraw_queued(state: State, order: Order) -> None:
 def leave_queue(state: State, placement: Placement) -> None:
     """It has waited as long as a decision of the gate holds. If the queue has moved, the venue is worth another try."""
     first = next(iter(state.venues[placement.venue].twins.get(likeness(placement), {}).values()), placement)
-    has_moved = state.inquiry(first).sent_at > state.inquiry(placement).sent_at
+    has_moved = first is placement or state.inquiry(first).sent_at > state.inquiry(placement).sent_at
     text = "an order with the same terms still awaits the venue's reply"
     (move if has_moved else refuse)(state, placement, Word.UNSENT, text)
 
@@ -125,8 +125,18 @@ def _release_twin(state: State, answered: Placement) -> None:
     # One that has waited too long, or is no longer wanted, is dropped by the next tick or by its cancel.
     in_time = state.steady - state.inquiry(first).sent_at < ANSWER_TIME
     wanted = not state.orders[first.order_id].wants_gone(first)
-    if first.state is PlacementState.QUEUED and in_time and wanted and venue.up and not venue.restricted:
-        first.created_at = state.now
-        _start_the_clock(state, first)
-        move(state, first, Word.RELEASED)
-        state.instruct(first.venue, Place(Ticket.of(first)))
+    if not (first.state is PlacementState.QUEUED and in_time and wanted and venue.up and not venue.restricted):
+        return
+    if _may_pass_flat(state, state.orders[first.order_id]):
+        state.ask_later(first, 0)  # it leaves the queue, and its plan takes it to the gate again
+        return
+    first.created_at = state.now
+    _start_the_clock(state, first)
+    move(state, first, Word.RELEASED)
+    state.instruct(first.venue, Place(Ticket.of(first)))
+
+
+def _may_pass_flat(state: State, order: Order) -> bool:
+    """Whether it is reduce-only, and the position no longer covers all that the client has in flight."""
+    account, key = state.ledger.accounts[order.client], (order.instrument, order.terms.side)
+    return order.wanted_terms.reduce_only and account.claims[key].in_flight.total > account.reducible(*key)

@@ -28,7 +28,7 @@ class Tally:
 class Claims:
     def __init__(self) -> None:
         self.in_flight = Tally()  # of any order: what trades at once, or is not yet accepted
-        # Of reduce-only orders: what is at a venue, and is not being cancelled.
+        # Of reduce-only orders: what is to rest at a venue, and is not being cancelled.
         self.stop_limits = Tally()
         self.others = Tally()
 
@@ -40,6 +40,7 @@ class Claims:
         self.in_flight.set(order.id, in_flight)
         resting = self.stop_limits if order.terms.type is OrderType.STOP_LIMIT else self.others
         if order.wanted_terms.reduce_only:
-            resting.set(order.id, sum((each.unfilled for each in order.live if not order.wants_gone(each)), ZERO))
+            staying = (each for each in order.live if not each.immediate and not order.wants_gone(each))
+            resting.set(order.id, sum((each.unfilled for each in staying), ZERO))
         else:
             resting.set(order.id, ZERO)

@@ -14,6 +14,8 @@ from fixengine.core.denials import Denial, Reason
 from fixengine.core.events import ExecutionKind, Leg, Routed
 from fixengine.core.memory.state import State
 from fixengine.core.orders import Order, Side, Status, StopState
+from fixengine.core.states import PlacementState
+from fixengine.core.times import SECOND
 from fixengine.core.working import endings, gate, plans, reduce_only, resting_plan, stop_plan
 from fixengine.core.working.gate import Go, Release
 from fixengine.core.working.plans import Done, Plan, WaitUntil
@@ -21,6 +23,7 @@ from fixengine.core.working.replace_plan import Replacing
 from fixengine.core.working.routing import Route
 
 _SIDES = tuple(Side)
+_MOST_UNSENT_AT_ONCE = 10
 _REPLACING, _FIRED_STOP = Replacing(), stop_plan.FiredStop()
 _RESIZING, _RESTING = resting_plan.Resizing(), resting_plan.Resting()
 
@@ -99,6 +102,8 @@ def _take_a_step(state: State, order: Order) -> bool:
         return False
     plan = _plan_of(order)
     step = plan.due(state, order)
+    if isinstance(step, Release) and _is_spinning(state, order):
+        step = WaitUntil(state.steady + SECOND)
     if isinstance(step, Release):
         verdict = gate.decide(state, order, step)
         if isinstance(verdict, Go):
@@ -115,6 +120,14 @@ def _take_a_step(state: State, order: Order) -> bool:
     elif isinstance(step, WaitUntil) and step.at is not None:
         state.plan_steps.set(order.id, step.at)
     return step is None
+
+
+def _is_spinning(state: State, order: Order) -> bool:
+    """Only what is withdrawn unsent needs no word from a venue, so only that could keep the core from returning."""
+    if len(order.placements) < _MOST_UNSENT_AT_ONCE:
+        return False
+    latest = order.placements[-_MOST_UNSENT_AT_ONCE:]
+    return all(each.state is PlacementState.UNSENT and each.created_at == state.now for each in latest)
 
 
 def _release(state: State, order: Order, release: Release, go: Go) -> None:
