@@ -1,12 +1,10 @@
 """The building blocks of configuration sections. Every scalar arrives as text and is converted by its field."""
 
-import difflib
 import ipaddress
 import ssl
-from collections.abc import Iterable
 from decimal import Decimal
 from pathlib import Path
-from typing import Annotated, NamedTuple
+from typing import Annotated, NamedTuple, get_args
 
 from pydantic import (
     AfterValidator,
@@ -18,7 +16,9 @@ from pydantic import (
     model_validator,
 )
 
-from fixengine.core.amounts import parse_amount, plain
+from fixengine.config.typed import host_name, one_value, squeezed, typed_amount
+from fixengine.config.typed import nearest as nearest
+from fixengine.core.amounts import EXACT, plain
 
 
 class SettingError(ValueError):
@@ -27,15 +27,6 @@ class SettingError(ValueError):
     def __init__(self, path: tuple[str, ...], text: str) -> None:
         super().__init__(text)
         self.path = path
-
-
-def nearest(word: str, valid: Iterable[str]) -> str:
-    """The end of an error message about a word that is not among the valid ones."""
-    by_lower_case = {name.lower(): name for name in valid}
-    close = difflib.get_close_matches(word[:100].lower(), by_lower_case, n=1, cutoff=0.5)
-    if close:
-        return f"did you mean {by_lower_case[close[0]]!r}?"
-    return f"expected one of: {', '.join(sorted(by_lower_case.values())) or 'none'}"
 
 
 class Section(BaseModel):
@@ -47,8 +38,17 @@ class Section(BaseModel):
     def _known_keys_only(cls, data: object) -> object:
         for key in data if isinstance(data, dict) else ():
             if key not in cls.model_fields:
-                raise SettingError((key,), f"unknown key; {nearest(key, cls.model_fields)}")
+                raise SettingError((key,), f"unknown key; {cls._advice_on(key)}")
         return data
+
+    @classmethod
+    def _advice_on(cls, key: str) -> str:
+        homes = []
+        for name, field in cls.model_fields.items():
+            kinds = (field.annotation, *(get_args(field.annotation) if not field.is_required() else ()))
+            if any(key in getattr(kind, "model_fields", ()) for kind in kinds):
+                homes.append(name)
+        return f"it belongs under {' or '.join(homes)}, indented further" if homes else nearest(key, cls.model_fields)
 
 
 class Address(NamedTuple):
@@ -67,9 +67,15 @@ class Address(NamedTuple):
 
 
 def _amount(value: object) -> Decimal:
-    if isinstance(value, str | int | Decimal):
-        return parse_amount(str(value))
-    raise ValueError("expected a decimal number")
+    if isinstance(value, float):
+        raise ValueError("expected a decimal number")
+    return typed_amount(one_value(value))
+
+
+def _ratio(value: object) -> Decimal:
+    if isinstance(value, str) and value.endswith("%"):
+        return EXACT.divide(typed_amount(value[:-1].rstrip()), 100)
+    return _amount(value)
 
 
 def _not_negative(amount: Decimal) -> Decimal:
@@ -93,10 +99,13 @@ def _fraction(amount: Decimal) -> Decimal:
 def _address(value: object) -> Address:
     if isinstance(value, Address):
         return value
-    host, _, port = str(value).rpartition(":")
+    text = one_value(value)
+    if "://" in text:
+        raise ValueError("write HOST:PORT, with no http:// or other scheme; it is `tls` that turns on TLS")
+    host, _, port = text.rpartition(":")
     if not (port.isascii() and port.isdigit() and len(port) <= 5 and 0 < int(port) < 65536):
-        raise ValueError(f"{value!r} is not HOST:PORT with a port from 1 to 65535")
-    return Address(host.strip("[]") or "127.0.0.1", int(port))
+        raise ValueError(f"{text[:80]!r} is not HOST:PORT with a port from 1 to 65535")
+    return Address(host_name(host or "127.0.0.1"), int(port))
 
 
 def _path(path: Path, info: ValidationInfo) -> Path:
@@ -112,7 +121,7 @@ def _path(path: Path, info: ValidationInfo) -> Path:
 def _file(path: Path) -> Path:
     try:
         if not path.is_file():
-            raise ValueError(f"there is no file {path}")
+            raise ValueError(f"{path} is a folder, not a file" if path.is_dir() else f"there is no file {path}")
     except OSError as error:
         raise ValueError(f"the file cannot be read: {error.strerror}") from None
     return path
@@ -122,13 +131,38 @@ def _lower(value: object) -> object:
     return value.lower() if isinstance(value, str) else value
 
 
+def _listed(value: object) -> object:
+    return [item.strip() for item in value.split(",")] if isinstance(value, str) else value
+
+
+def spelt_like(*words: str, **aliases: str) -> BeforeValidator:
+    """Takes each word in any letter case and with any marks, as Best-Price for best_price."""
+    known = {squeezed(word): word for word in words} | aliases
+    return BeforeValidator(lambda value: known.get(squeezed(value), value) if isinstance(value, str) else value)
+
+
 Amount = Annotated[Decimal, PlainValidator(_amount), AfterValidator(_not_negative)]
 PositiveAmount = Annotated[Decimal, PlainValidator(_amount), AfterValidator(_positive)]
-Fraction = Annotated[Decimal, PlainValidator(_amount), AfterValidator(_fraction)]
+Fraction = Annotated[Decimal, PlainValidator(_ratio), AfterValidator(_fraction)]  # 0.01, or 1%
+PositiveRatio = Annotated[Decimal, PlainValidator(_ratio), AfterValidator(_positive)]
 ListenAddress = Annotated[Address, PlainValidator(_address)]
 RelativePath = Annotated[Path, AfterValidator(_path)]  # from the configuration file's folder
 ExistingFile = Annotated[RelativePath, AfterValidator(_file)]
 AnyCase = BeforeValidator(_lower)
+OneOrMore = BeforeValidator(_listed)  # a list, also without its brackets
+
+
+def tls_fault(error: Exception, otherwise: str) -> str:
+    """Why certificate files did not load. OpenSSL's own text names only a line of its source."""
+    if isinstance(error, ssl.SSLError):
+        causes = {
+            "KEY_VALUES_MISMATCH": "the key is not that of the certificate",
+            "EE_KEY_TOO_SMALL": "the key is too short to be safe",
+        }
+        return causes.get(error.reason, otherwise)
+    if isinstance(error, FileNotFoundError):
+        return "there is no such file"
+    return "this user may not read it" if isinstance(error, PermissionError) else otherwise
 
 
 class ServerTls(Section):
@@ -140,7 +174,7 @@ class ServerTls(Section):
         try:
             self.context()
         except OSError as error:
-            raise ValueError(f"these are not a PEM certificate and its unencrypted key: {error}") from None
+            raise ValueError(tls_fault(error, "these are not a PEM certificate and its unencrypted key")) from None
         return self
 
     def context(self) -> ssl.SSLContext:

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from fixengine.venues.interface import Finding
 
 VENUE_TIMEOUT_SECONDS = 60
+_WARNING = "warning: "  # starts the text of a finding that is ok, but should be looked at
 
 
 def check(
@@ -28,20 +29,23 @@ def check(
     from fixengine.cli.terminal import print_labelled, styled
 
     results = []
-    config = load(config_file)
+    warnings: list[str] = []
+    config = load(config_file, warn=warnings.append)
     width = max(map(len, ["configuration", *config.venues]))
-    for subject, finding in _findings(config, config_path(config_file), connect):
-        results.append({"subject": subject, "ok": finding.ok, "text": finding.text})
+    for subject, finding in _findings(config, config_path(config_file), connect, warnings):
+        is_warning = finding.ok and finding.text.startswith(_WARNING)
+        results.append({"subject": subject, "ok": finding.ok, "text": finding.text, "warning": is_warning})
         if not as_json:
-            verdict = styled("ok    ", "green") if finding.ok else styled("FAILED", "bold red")
-            print_labelled(verdict + f"  {subject:<{width}}  ", finding.text)
+            verdict = styled("ok     ", "green") if finding.ok else styled("FAILED ", "bold red")
+            verdict = styled("warning", "yellow") if is_warning else verdict
+            print_labelled(verdict + f"  {subject:<{width}}  ", finding.text.removeprefix(_WARNING))
     if as_json:
         write_json_list(results)
     if not all(result["ok"] for result in results):
         raise Exit(REFUSED)
 
 
-def _findings(config: "Config", path: Path, connect: bool) -> Iterator[tuple[str, "Finding"]]:
+def _findings(config: "Config", path: Path, connect: bool, warnings: list[str]) -> Iterator[tuple[str, "Finding"]]:
     import asyncio
 
     from fixengine.cli.terminal import counted, working
@@ -50,6 +54,7 @@ def _findings(config: "Config", path: Path, connect: bool) -> Iterator[tuple[str
 
     sizes = {"venue": len(config.venues), "instrument": len(config.instruments), "client": len(config.clients)}
     yield "configuration", Finding(True, f"{path}: {', '.join(counted(size, noun) for noun, size in sizes.items())}")
+    yield from (("configuration", Finding(True, _WARNING + text)) for text in warnings)
     from fixengine.store.database import database_of
 
     database = database_of(config)

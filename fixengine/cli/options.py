@@ -2,6 +2,7 @@
 
 import os
 import shlex
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -49,11 +50,11 @@ def config_option(given: Path | None) -> str:
     return f" -c {shlex.quote(str(given))}" if given else ""
 
 
-def load(given: Path | None, *, secrets_needed: bool = True) -> "Config":
+def load(given: Path | None, *, secrets_needed: bool = True, warn: Callable[[str], object] | None = None) -> "Config":
     from fixengine.config.loading import load_config
 
     path = config_path(given)
     if not os.path.lexists(path):
         advice = f"name yours with -c or ${CONFIG_VARIABLE}, or write a new one: `fixengine init{config_option(given)}`"
         raise Failure(f"there is no configuration file {path.absolute()}: {advice}", BAD_USAGE)
-    return load_config(path, secrets_needed=secrets_needed)
+    return load_config(path, secrets_needed=secrets_needed, warn=warn)

@@ -1,12 +1,11 @@
 """The configuration file: its keys, their checks, and the rules that the core gets from them."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from datetime import UTC, time, tzinfo
 from decimal import Decimal
 from enum import StrEnum
-from typing import Annotated, Literal
-from zoneinfo import ZoneInfo
+from typing import Annotated, Any, Literal
 
 from pydantic import (
     AfterValidator,
@@ -18,6 +17,8 @@ from pydantic import (
     model_validator,
 )
 
+from fixengine.config.clock import time_of_day, time_zone
+from fixengine.config.typed import begin_string, one_value, spelling
 from fixengine.core.orders import TimeInForce
 from fixengine.core.rules import (
     Capabilities,
@@ -38,12 +39,15 @@ from fixengine.settings import (
     AnyCase,
     Fraction,
     ListenAddress,
+    OneOrMore,
     PositiveAmount,
+    PositiveRatio,
     RelativePath,
     Section,
     ServerTls,
     SettingError,
     nearest,
+    spelt_like,
 )
 from fixengine.tokens import check_secret
 from fixengine.venues.interface import VenueSettings
@@ -80,20 +84,6 @@ def _postgres_url(url: SecretStr) -> SecretStr:
         text = "expected postgresql+psycopg://USER@HOST:PORT/DATABASE, with the password in PGPASSWORD or %-encoded"
         raise ValueError(f"{text}; leave the key out for SQLite")
     return url
-
-
-def _time_of_day(value: object) -> time:
-    found = re.fullmatch(r"([01]?[0-9]|2[0-3]):([0-5][0-9])(?::([0-5][0-9]))?", str(value))
-    if found is None:
-        raise ValueError(f"{value!r} is not a time of day such as 17:00")
-    return time(int(found[1]), int(found[2]), int(found[3] or 0))
-
-
-def _time_zone(value: object) -> tzinfo:
-    try:
-        return UTC if value == "UTC" else ZoneInfo(str(value))
-    except (KeyError, ValueError, OSError):
-        raise ValueError(f"{value!r} is not a time zone such as UTC or America/New_York") from None
 
 
 def _venue(value: object, info: ValidationInfo) -> VenueSettings:
@@ -144,13 +134,13 @@ class TradingConfig(Section):
     duplicate_window_hours: float = Field(default=24, gt=0, le=87_600)
     max_book_age_seconds: Seconds = 10
     reconcile_interval_seconds: Seconds = 60
-    day_end: Annotated[time, PlainValidator(_time_of_day)] = time(0)
-    time_zone: Annotated[tzinfo, PlainValidator(_time_zone)] = UTC
+    day_end: Annotated[time, PlainValidator(lambda value: time_of_day(one_value(value)))] = time(0)
+    time_zone: Annotated[tzinfo, PlainValidator(lambda value: time_zone(one_value(value)))] = UTC
     prevent_self_trade: bool = True
 
 
 class LogConfig(Section):
-    level: Annotated[Literal["debug", "info", "warning", "error"], AnyCase] = "info"
+    level: Annotated[Literal["debug", "info", "warning", "error"], spelt_like(warn="warning"), AnyCase] = "info"
     format: Annotated[Literal["text", "json"], AnyCase] = "text"
     fix_messages: bool = True
     max_file_bytes: int = Field(default=100_000_000, ge=10_000)
@@ -168,18 +158,18 @@ class InstrumentConfig(Section):
     tick: PositiveAmount
     step: PositiveAmount
     venues: dict[str, Annotated[ListingConfig, _shorthand_for("symbol")]] = Field(min_length=1)
-    routing: Annotated[Routing, AnyCase] = Routing.PRIORITY
+    routing: Annotated[Routing, spelt_like(*Routing)] = Routing.PRIORITY
     slippage: Fraction = Decimal("0.005")
-    max_spread: PositiveAmount = Decimal("0.1")
+    max_spread: PositiveRatio = Decimal("0.1")
 
 
 class DeskConfig(Section):
     comp_id: Word
-    version: Literal["FIX.4.2", "FIX.4.4"] = "FIX.4.2"
+    version: Annotated[Literal["FIX.4.2", "FIX.4.4"], BeforeValidator(begin_string)] = "FIX.4.2"
     cancel_on_disconnect: bool = False
     disconnect_grace_seconds: float = Field(default=2, ge=0, le=86_400)
     default_time_in_force: Annotated[Literal["gtc", "day", "ioc"], AnyCase] = "gtc"
-    encoding: Annotated[Literal["latin-1", "utf-8"], AnyCase] = "latin-1"
+    encoding: Annotated[Literal["latin-1", "utf-8"], spelt_like("latin-1", "utf-8", iso88591="latin-1")] = "latin-1"
 
     @property
     def time_in_force(self) -> TimeInForce:
@@ -187,7 +177,7 @@ class DeskConfig(Section):
 
 
 class LimitsConfig(Section):
-    instruments: list[str] | None = None
+    instruments: Annotated[list[str], OneOrMore] | None = None
     max_order_quantity: ByInstrument | None = Field(default=None, min_length=1)
     max_order_notional: Amount | None = None
     max_open_orders: int | None = Field(default=None, ge=0)
@@ -275,6 +265,28 @@ class Config(Section):
         return {name: amount for name, amount in found.items() if amount is not None}
 
     @model_validator(mode="after")
+    def _names_are_spelt_as_defined(self) -> "Config":
+        """So that all else can compare them exactly."""
+        assets = {asset for name in self.instruments for asset in assets_of(name)}
+        venue, asset = spelling(self.venues, str.lower), spelling(assets, str.lower)
+        instrument = spelling(self.instruments, symbol_key)
+        for name, listed in self.instruments.items():
+            _respell(listed.venues, venue, ("instruments", name, "venues"))
+        for name, client in self.clients.items():
+            _respell(client.balances or {}, asset, ("clients", name, "balances"))
+            for key in ("max_order_quantity", "max_position"):
+                _respell(getattr(client.limits, key) or {}, instrument, ("clients", name, "limits", key))
+            if allowed := client.limits.instruments:
+                allowed[:] = map(instrument, allowed)
+        return self
+
+    @model_validator(mode="after")
+    def _ports_are_distinct(self) -> "Config":
+        if self.api.listen == self.fix.listen and any(client.fix for client in self.clients.values()):
+            raise SettingError(("api", "listen"), "fix.listen has the same port")
+        return self
+
+    @model_validator(mode="after")
     def _instruments_are_distinct(self) -> "Config":
         spellings: dict[str, str] = {}
         listed: dict[tuple[str, str], str] = {}
@@ -296,20 +308,25 @@ class Config(Section):
 
     @model_validator(mode="after")
     def _clients_name_what_exists(self) -> "Config":
-        assets = {asset for name in self.instruments for asset in assets_of(name)}
         desks: dict[str, str] = {}
         for name, client in self.clients.items():
             if client.fix is not None and (other := desks.setdefault(client.fix.comp_id, name)) != name:
                 raise SettingError(("clients", name, "fix", "comp_id"), f"{other} already has this comp_id")
-            for asset in client.balances or ():
-                if asset not in assets and asset.upper() in {known.upper() for known in assets}:
-                    raise SettingError(("clients", name, "balances", asset), nearest(asset, assets))
             for key in ("instruments", "max_order_quantity", "max_position"):
                 for instrument in getattr(client.limits, key) or ():
                     if instrument not in self.instruments and (key == "instruments" or instrument != EVERY_INSTRUMENT):
-                        text = f"{instrument!r} is not an instrument; {nearest(instrument, self.instruments)}"
+                        text = f"{instrument[:80]!r} is not an instrument; {nearest(instrument, self.instruments)}"
                         raise SettingError(("clients", name, "limits", key), text)
         return self
+
+
+def _respell(mapping: dict[str, Any], spelt: Callable[[str], str], at: tuple[str, ...]) -> None:
+    """In place, and in the same order."""
+    typed: dict[str, str] = {}
+    for word in mapping:
+        if (other := typed.setdefault(spelt(word), word)) != word:
+            raise SettingError(at, f"{other} and {word} are both {spelt(word)}")
+    mapping.update({name: mapping.pop(word) for name, word in typed.items()})
 
 
 def _instrument(name: str, instrument: InstrumentConfig) -> Instrument:

@@ -12,7 +12,7 @@ def venue_type(name: str) -> VenueType:
     """Raises a ValueError that says why there is none."""
     offered = entry_points(group=ENTRY_POINT_GROUP)
     if name not in offered.names:
-        raise ValueError(f"there is no venue type {name!r}; {nearest(name, offered.names)}")
+        raise ValueError(f"there is no venue type {name[:64]!r}; {nearest(name, offered.names)}")
     try:
         found = offered[name].load()
     except Exception as error:

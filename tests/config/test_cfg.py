@@ -32,8 +32,12 @@ def read(tmp_path):
         CFG.replace("\n", "  # why\n"),
         CFG.replace("=", " = ").replace("[session]", " [ Session ] ; ours"),
         "#" + "x" * 5_000 + "\n" + CFG,
+        CFG.replace("\n", " // why\n"),
+        CFG.replace("FIX.4.2", "fix4.2"),
+        CFG.replace("=00:00:00", "=0:00"),
+        CFG + "SocketConnectPort=9878\nTimeZone=UTC\nSocketTcpNoDelay=Y\n",
     ],
-    ids=range(8),
+    ids=range(12),
 )
 def test_it_loads_as_people_save_it(read, saved):
     expected = InitiatorSettings("FIX.4.2", "ST-00000015", "broker", (("localhost", 9878),), 30, 5, 10, {}, None, None)
@@ -53,8 +57,20 @@ def test_it_loads_as_people_save_it(read, saved):
         ("=Y", "=N", "12: ResetOnLogon: fixengine starts the sequence afresh"),
         ("TargetCompID=broker\n", "", "1: TargetCompID: this key is required"),
         ("[default]", "[session]", "16: a second [session]"),
+        ("localhost", "localhost:9878", "5: SocketConnectHost: 'localhost:9878' is not a host name or address; the"),
+        ("localhost", "127.0.0.256", "5: SocketConnectHost: '127.0.0.256' is not a host name or address"),
+        ("=broker", "=${TARGET}", "4: TargetCompID: this file takes no variables"),
+        ("=broker", "=<their id>", "4: TargetCompID: this file takes no variables or placeholders"),
+        ("=broker", "=\u201cbroker\u201d", "4: TargetCompID: it has curly quotes"),
+        ("=broker", '="broker', "4: TargetCompID: its quote is not closed"),
+        ("=broker", "=broker;", "4: TargetCompID: remove the ; at its end"),
+        ("=broker", "=", "4: TargetCompID: it has no value"),
+        ("EndTime=00:00:00", "EndTime=17:00:00 US/Eastern", "7: EndTime: session hours are in UTC"),
+        ("HeartBtInt=30", "TimeZone=Europe/London", "8: TimeZone: session hours are in UTC"),
+        ("HeartBtInt=30", "SenderSubID=A", "8: SenderSubID: fixengine does not support this QuickFIX setting"),
+        ("[default]", "```ini\n[default]", "1: remove the ``` lines"),
     ],
-    ids=range(10),
+    ids=range(22),
 )
 def test_a_mistake_gives_the_line_and_the_cause(read, tmp_path, old, new, error):
     with pytest.raises(FileError) as caught:
@@ -66,6 +82,28 @@ def test_a_schedule_and_further_hosts_are_kept(read):
     settings = read(CFG + "EndTime=17:00:00\nSocketConnectHost1=127.0.0.2\nSocketConnectPort1=1\n")
     assert settings.schedule == {"StartTime": "00:00:00", "EndTime": "17:00:00", "UseLocalTime": "N"}
     assert settings.addresses == (("localhost", 9878), ("127.0.0.2", 1))
+
+
+@pytest.mark.parametrize(("start", "end"), [("08:00", "17:00"), ("8:00:00", "5pm"), ("8 AM", "17:00:00 UTC")])
+def test_hours_as_people_write_them(read, start, end):
+    settings = read(CFG + f"StartTime={start}\nEndTime={end}\n")
+    assert settings.schedule == {"StartTime": "08:00:00", "EndTime": "17:00:00", "UseLocalTime": "N"}
+
+
+def test_quotes_keep_what_looks_like_a_comment(read):
+    assert read(CFG + 'TargetCompID="desk #1"  # ours\n').target_comp_id == "desk #1"
+
+
+@pytest.mark.parametrize("line", ["SocketConnectPort2=9", "SocketServerName=venue", "ClientCertificateKeyFile=k.pem"])
+def test_a_key_that_lacks_its_partner_is_warned_of(read, line):
+    [warning] = read(f"{CFG}{line}\nSocketUseSSL={'Y' if 'Key' in line else 'N'}\n").warnings
+    assert f"t.cfg:19: {line.partition('=')[0]}: it has no effect without" in warning
+
+
+@pytest.mark.parametrize(("name", "cause"), [("none.pem", "there is no such file"), ("t.cfg", "it is not a PEM file")])
+def test_a_certificate_that_cannot_be_loaded(read, name, cause):
+    with pytest.raises(FileError, match=f"SocketCAFile: it cannot be loaded: {cause}[a-z, ]*$"):
+        read(f"{CFG}SocketCAFile={name}\n")
 
 
 @given(start=st.integers(0, len(CFG)), length=st.integers(0, 20), text=st.text(" \n=[]#;:019YNé\0", max_size=6))

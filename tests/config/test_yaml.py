@@ -7,48 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fixengine.config.loading import load_config
 from fixengine.config.textfile import FileError
 from fixengine.core.rules import Capabilities
-from tests.support.engines import TRESSO_CFG
-
-SECRET = "a-secret-of-at-least-32-characters"
-YAML = """data_dir: var  # café
-api: {listen: "127.0.0.1:8080"}
-trading: {day_end: 17:00, time_zone: America/New_York}
-venues:
-  tresso:
-    type: tresso
-    fix_settings: tresso.cfg
-    account_id: ST-00000015
-    secret_key_id: 00000015
-    secret_key: ${SECRET}
-instruments:
-  BTC/USD:
-    tick: 0.01
-    step: 0.00000001
-    venues: {tresso: BTCUSD}
-clients:
-  desk1:
-    secret: ${SECRET}
-    fix: {comp_id: NO, cancel_on_disconnect: true}
-    balances: {BTC: 123456789.123456789}
-    limits:
-      max_order_quantity: 5
-      max_open_orders: 100
-"""
-
-
-@pytest.fixture
-def load(tmp_path, monkeypatch):
-    monkeypatch.setenv("SECRET", SECRET)
-    (tmp_path / "tresso.cfg").write_text(TRESSO_CFG.format(port=9878))
-
-    def load(content, **options):
-        (tmp_path / "f.yaml").write_bytes(content.encode() if isinstance(content, str) else content)
-        return load_config(tmp_path / "f.yaml", **options)
-
-    return load
+from tests.config.sample import SECRET, YAML
 
 
 def test_scalars_are_read_as_text_and_converted_by_field(load, tmp_path):
@@ -97,10 +58,10 @@ def test_it_loads_as_people_save_it(load, saved):
         ("quantity: 5", "quantity: -5", "22: clients.desk1.limits.max_order_quantity: -5 is negative"),
         (
             "quantity: 5",
-            "quantity: {BTCUSD: 5}",
-            "22: clients.desk1.limits.max_order_quantity: 'BTCUSD' is not an instrument; did you mean 'BTC/USD'?",
+            "quantity: {BTC/USDT: 5}",
+            "22: clients.desk1.limits.max_order_quantity: 'BTC/USDT' is not an instrument; did you mean 'BTC/USD'?",
         ),
-        ("orders: 100", "orders: many", "23: clients.desk1.limits.max_open_orders: it should be a valid integer"),
+        ("orders: 100", "orders: many", "23: clients.desk1.limits.max_open_orders: 'many' is not a whole number"),
         (
             "key: ${SECRET}",
             "key: ${UNSET_HERE}",
@@ -108,7 +69,7 @@ def test_it_loads_as_people_save_it(load, saved):
         ),
         ("secret: ${SECRET}", "secret: hunter2", "18: clients.desk1.secret: it has 7 characters, and needs 32 or more"),
         ("secret: ${SECRET}", f"secret: ssh-rsa {'A' * 40}", "18: clients.desk1.secret: this is not a shared secret"),
-        ("secret: ${SECRET}", "secret: hunter2: x", "18: mapping values are not allowed here"),
+        ("secret: ${SECRET}", "secret: hunter2: x", "18: a second `: ` in this line"),
         (
             "type: tresso",
             "type: treso",
@@ -116,10 +77,10 @@ def test_it_loads_as_people_save_it(load, saved):
         ),
         ("{tresso: BTCUSD}", "{treso: BTCUSD}", "15: instruments.BTC/USD.venues.treso: there is no such venue"),
         ("BTC/USD:", "BTCUSD:", "12: instruments.BTCUSD: 'BTCUSD' is not BASE/QUOTE"),
-        ("{BTC: 1", "{btc: 1", "20: clients.desk1.balances.btc: did you mean 'BTC'?"),
+        ("{BTC: 1", "{btc: 2, BTC: 1", "20: clients.desk1.balances: btc and BTC are both BTC"),
         ("comp_id: NO", "comp_id: ${SECRET}", "19: inside braces or brackets, a variable needs quotes"),
         ("127.0.0.1:8080", "127.0.0.1:80800", "2: api.listen: '127.0.0.1:80800' is not HOST:PORT"),
-        ("17:00", "5pm", "3: trading.day_end: '5pm' is not a time of day"),
+        ("17:00", "17", "3: trading.day_end: '17' is not a time of day"),
         ("America/New_York", "Mars", "3: trading.time_zone: 'Mars' is not a time zone"),
         ("tresso.cfg", "other.cfg", "7: venues.tresso.fix_settings: there is no file"),
         ("tresso.cfg", "x" * 300, "7: venues.tresso.fix_settings: the file cannot be read: File name too long"),

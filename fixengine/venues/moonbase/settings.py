@@ -6,7 +6,7 @@ from typing import Annotated, Self
 
 from pydantic import AfterValidator, Field, SecretStr, model_validator
 
-from fixengine.settings import AnyCase, ExistingFile
+from fixengine.settings import AnyCase, ExistingFile, OneOrMore
 from fixengine.venues.interface import VenueSettings
 from fixengine.venues.moonbase.limits import JOINS_PER_HOUR, REQUESTS_PER_MINUTE
 from fixengine.venues.moonbase.signing import Signing, check_url
@@ -38,7 +38,7 @@ class MoonbaseSettings(VenueSettings):
     ca_file: ExistingFile | None = None
     requests_per_minute: int = Field(REQUESTS_PER_MINUTE, ge=1, le=100_000_000)
     joins_per_hour: int = Field(JOINS_PER_HOUR, ge=2, le=100_000_000)
-    feeds: frozenset[Annotated[Feed, AnyCase]] | None = None
+    feeds: Annotated[frozenset[Annotated[Feed, AnyCase]], OneOrMore] | None = None
     snapshot_orders: int = Field(VENUE_PAGE_SIZE, ge=1, le=100_000)
     trust_full_snapshots: bool = False
     heartbeat_seconds: float = Field(10, ge=0.01, le=20)
