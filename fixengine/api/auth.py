@@ -9,7 +9,7 @@ from starlette.requests import HTTPConnection
 from fixengine.config.sections import Config, Role
 from fixengine.runtime.logs import LimitedLog
 from fixengine.schema import ApiError
-from fixengine.tokens import BadCredential, BadExpiry, claimed_client, verify_token
+from fixengine.tokens import BadCredential, BadToken, claimed_client, verify_token
 
 log = logging.getLogger(__name__)
 
@@ -55,7 +55,7 @@ class Authenticator:
         except BadCredential as error:
             self._note(connection, str(error))
             await asyncio.sleep(FAILURE_DELAY_SECONDS)
-            raise ApiError(401, "unauthorized", str(error) if isinstance(error, BadExpiry) else _NOT_VALID) from None
+            raise ApiError(401, "unauthorized", str(error) if isinstance(error, BadToken) else _NOT_VALID) from None
 
     def _verify(self, token: str) -> Caller:
         name = claimed_client(token)
