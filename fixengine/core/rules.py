@@ -1,5 +1,6 @@
 """The configuration as the core sees it."""
 
+from collections.abc import Collection
 from datetime import UTC, time
 from decimal import Decimal
 from enum import StrEnum
@@ -36,6 +37,7 @@ class Listing(Struct, frozen=True):
     min_price: Decimal | None = None
     max_price: Decimal | None = None
     halted: bool = False
+    listed: bool = True  # if the venue does not know the symbol, this is False and `halted` is True
 
 
 class Routing(StrEnum):
@@ -89,6 +91,12 @@ _SEPARATORS = str.maketrans("", "", "/_-: ")
 def symbol_key(symbol: str) -> str:
     """BTC/USD, BTCUSD, btc_usd and BTC-USD all name one instrument."""
     return symbol.translate(_SEPARATORS).upper()
+
+
+def venue_named(word: str, venues: Collection[str]) -> str:
+    """A venue's name is taken in any letter case. A word that names none, or several, is left as it is."""
+    alike = [] if word in venues else [name for name in venues if name.lower() == word.lower()]
+    return alike[0] if len(alike) == 1 else word
 
 
 def spellings(rules: Rules) -> dict[str, str]:

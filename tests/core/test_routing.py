@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from fixengine.core.commands import Kill, Resume, Scope
 from fixengine.core.events import Execution, Routed
 from fixengine.core.orders import OrderType
 from fixengine.core.reports import NoSuchOrder, NotSent, VenueDown, VenueRestricted
@@ -19,6 +20,7 @@ from tests.core.rig import Rig, rules
         (VenueDown("north", "gone"), "it is down"),
         (VenueRestricted("north", "the account is restricted"), "the account is restricted"),
         (Listing("north", "BTC", halted=True), "it has halted BTC"),
+        (Listing("north", "BTC", halted=True, listed=False), "it does not list the symbol BTC"),
         (Listing("north", "BTC", tick=D(3)), "price 100 is not a multiple of its tick 3"),
         (Listing("north", "BTC", min_quantity=D(2)), "quantity 1 is under its minimum 2"),
     ],
@@ -230,3 +232,14 @@ def test_a_split_adds_up_keeps_its_limit_and_never_costs_more_than_the_best_sing
     traded, cost = sum(leg[0] for leg in legs), sum(leg[1] for leg in legs)
     for single_traded, single_cost in singles:
         assert traded > single_traded or (traded == single_traded and cost <= single_cost)
+
+
+def test_a_venue_is_named_in_any_letter_case():
+    rig = Rig(rules())
+    assert rig.order("buy", 1, 100, venue="South") is None and rig.legs() == [("south", "1", "100")]
+    rig.say("open")
+    assert rig.replace(rig.name, "buy", 1, 99, venue="SOUTH") is None
+    rig.handle(Kill("ops", Scope.VENUE, "South", ""))
+    assert "halted" in rig.order("buy", 1, 100, venue="south")
+    rig.handle(Resume("ops", Scope.VENUE, "SOUTH", ""))
+    assert rig.order("buy", 1, 100, venue="south") is None

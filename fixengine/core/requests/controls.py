@@ -11,7 +11,7 @@ from fixengine.core.denials import Reason
 from fixengine.core.events import Killed, Resumed
 from fixengine.core.memory.state import State
 from fixengine.core.orders import Status
-from fixengine.core.rules import symbol_key
+from fixengine.core.rules import symbol_key, venue_named
 from fixengine.core.states import LIVE, PlacementState, Word
 from fixengine.core.working import endings
 
@@ -99,9 +99,11 @@ def _killable(state: State, scope: Scope) -> Collection[str]:
 
 
 def _scope_name(state: State, command: Kill | Resume) -> str:
+    killed = [name for scope, name in state.halts if scope is command.scope]
+    if command.scope is Scope.VENUE:
+        return venue_named(command.name, {*killed, *_killable(state, command.scope)})
     if command.scope is not Scope.INSTRUMENT:
         return command.name
-    killed = [name for scope, name in state.halts if scope is Scope.INSTRUMENT]
     alike = [
         name for name in (*killed, *_killable(state, command.scope)) if symbol_key(name) == symbol_key(command.name)
     ]

@@ -24,7 +24,7 @@ def place_order(state: State, command: PlaceOrder) -> None:
     client, name, terms = (
         command.client,
         command.cl_ord_id,
-        validation.with_expiry(command.terms, state.rules, state.now),
+        validation.with_expiry(validation.with_venue(command.terms, state.rules), state.rules, state.now),
     )
     if denial := validation.check_id(name):
         report_no_order(state, client, ExecutionKind.REJECTED, name, command.symbol, _printable(terms), denial)
@@ -78,7 +78,7 @@ def replace_order(state: State, command: ReplaceOrder) -> None:
     order = _order_to_change(state, command)
     if order is None:
         return
-    terms = validation.with_expiry(command.terms, state.rules, state.now)
+    terms = validation.with_expiry(validation.with_venue(command.terms, state.rules), state.rules, state.now)
     terms = replace(terms, venue=terms.venue or order.terms.venue)
     if denial := command.denial or _replaceable(state, order, command) or _malformed(state, order, command, terms):
         _refuse(state, command, order, denial)

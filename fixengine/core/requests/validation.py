@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from fixengine.core.amounts import MAX_DIGITS, fits, plain
 from fixengine.core.denials import Denial, Reason
 from fixengine.core.orders import OrderType, Side, Terms, TimeInForce
-from fixengine.core.rules import Instrument, Rules
+from fixengine.core.rules import Instrument, Rules, venue_named
 from fixengine.core.times import SECOND, from_datetime, to_datetime
 
 MAX_ID_LENGTH = 128
@@ -42,6 +42,11 @@ def check_terms(terms: Terms, instrument: Instrument, now: int) -> Denial | None
         or _expiry(terms, now)
         or _venue(terms, instrument)
     )
+
+
+def with_venue(terms: Terms, rules: Rules) -> Terms:
+    """With its venue spelt as the configuration spells it."""
+    return terms if terms.venue is None else replace(terms, venue=venue_named(terms.venue, rules.venues))
 
 
 def with_expiry(terms: Terms, rules: Rules, now: int) -> Terms:

@@ -22,7 +22,9 @@ def unavailable(state: State, listing: Listing) -> Denial | None:
         return Obstacle(Reason.NO_VENUE, "it is down")
     if venue.restricted:
         return Obstacle(Reason.NO_VENUE, venue.restricted)
-    if state.markets.current(listing).halted:
+    if not (current := state.markets.current(listing)).listed:
+        return Obstacle(Reason.NO_VENUE, f"it does not list the symbol {listing.symbol}")
+    if current.halted:
         return Obstacle(Reason.HALTED, f"it has halted {listing.symbol}")
     return None
 

@@ -99,8 +99,8 @@ class AccountWatch:
             elif not unreadable:
                 if symbol not in self._unlisted:
                     self._unlisted.add(symbol)
-                    log.warning("%s: the venue does not list %s, so it counts as halted", self._context.name, symbol)
-                self._context.publish(Listing(self._context.name, symbol, halted=True))
+                    log.warning("%s: the venue does not list %s, so no order goes there", self._context.name, symbol)
+                self._context.publish(Listing(self._context.name, symbol, halted=True, listed=False))
 
     async def _balances(self) -> None:
         unreadable: list[str] = []

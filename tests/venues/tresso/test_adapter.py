@@ -199,7 +199,7 @@ async def test_unlisted_symbol_is_halted_and_a_balance_that_vanishes_is_zero(ven
     await engine.wait(AccountBalance, asset="BTC", total=Decimal("51.95"), available=50)
     venue.answers["asset.listBalance"] = venue.answers["utils.listSymbol"] = []
     await engine.wait(AccountBalance, asset="BTC", total=0)
-    await engine.wait(Listing, symbol="BTCUSD", halted=True)
+    await engine.wait(Listing, symbol="BTCUSD", halted=True, listed=False)
 
 
 async def test_announced_halt_is_read_when_it_is_due(venue, monkeypatch):
