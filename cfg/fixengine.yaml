@@ -90,3 +90,4 @@ clients:
   ops:
     secret: ${OPS_SECRET}
     role: operator                  # also acts on everything. Commands act as the first operator
+    limits: {max_order_notional: 250000, price_collar: 0.05}   # for its own orders: `send` with no --client

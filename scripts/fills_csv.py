@@ -6,19 +6,23 @@ Busts and corrections are rows of their own, so add up the three `_change` colum
 
 import argparse
 import csv
+import re
 import sys
 from datetime import datetime
+from itertools import chain, islice
 
 from fixengine.client import ApiError, Client
 from fixengine.schema import Fill
 
 COLUMNS = [name for name in Fill.__struct_fields__ if name != "labels"]
+# Where the comma is the decimal point, a spreadsheet starts a new cell at a semicolon.
+FORMULA_START = re.compile(r"(?:^|(?<=;))(?=[\s\"]*[=+\-@\uff1d\uff0b\uff0d\uff20])")
 
 
 def cell(value: object) -> object:
-    """A spreadsheet would run text that starts like a formula, unless an apostrophe comes first."""
-    if isinstance(value, str) and (value.lstrip().startswith(("=", "+", "-", "@")) or not value[:1].isprintable()):
-        return f"'{value}"
+    """Text must not steer a terminal, nor run as a formula, which an apostrophe prevents."""
+    if isinstance(value, str):
+        return FORMULA_START.sub("'", "".join(c if c.isprintable() else ascii(c)[1:-1] for c in value))
     if isinstance(value, datetime):
         return f"{value:%Y-%m-%dT%H:%M:%S.%fZ}"
     return str(value).lower() if isinstance(value, bool) else value
@@ -27,13 +31,15 @@ def cell(value: object) -> object:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--since", default="today", help="UTC unless it says otherwise (default: today)")
-    parser.add_argument("--until")
+    parser.add_argument("--until", help="not included: a date is its 00:00")
     parser.add_argument("--client")
     arguments = parser.parse_args()
     with Client.from_environment() as api:
+        fills = api.fills(since=arguments.since, until=arguments.until, client=arguments.client)
+        first = list(islice(fills, 1))  # before the header, so that a refusal does not leave what looks like no fills
         writer = csv.writer(sys.stdout)
         writer.writerow(COLUMNS)
-        for fill in api.fills(since=arguments.since, until=arguments.until, client=arguments.client):
+        for fill in chain(first, fills):
             writer.writerow(cell(getattr(fill, name)) for name in COLUMNS)
 
 

@@ -16,6 +16,7 @@ from fixengine import schema
 from fixengine.api import events, market, metrics, reading, routes, steering, trading
 from fixengine.api.context import BRIDGE_GROUP, Bridge, Context, outcome_unknown
 from fixengine.api.routes import Anyone, Api, gives, reply
+from fixengine.config.value_faults import explain_value
 from fixengine.schema import ApiError
 
 log = logging.getLogger(__name__)
@@ -115,7 +116,7 @@ async def _error_reply(request: Request, error: Exception) -> Response:
         error = ApiError(error.status_code, _CODES.get(error.status_code, "invalid"), text)
     elif isinstance(error, RequestValidationError):
         first = error.errors()[0]
-        error = ApiError(422, "invalid", f"{first['loc'][-1]}: {first['msg'].replace('Input should', 'it should')}")
+        error = ApiError(422, "invalid", f"{first['loc'][-1]}: {explain_value(first)}")
     elif not isinstance(error, ApiError):
         text = "an internal error, which the engine's log explains"
         error = outcome_unknown(text) if request.method == "POST" else ApiError(500, "internal", text)

@@ -3,7 +3,7 @@
 import asyncio
 import json
 import re
-from datetime import datetime
+from datetime import datetime, timedelta
 from decimal import Decimal
 from typing import TypeVar
 
@@ -12,10 +12,10 @@ from starlette.requests import ClientDisconnect, Request
 
 from fixengine import schema
 from fixengine.api.reader import invalid, parse_moment
-from fixengine.core.amounts import parse_amount
+from fixengine.api.times import from_now
+from fixengine.config.typed import nearest, squeezed, typed_amount
 from fixengine.core.times import to_datetime
 from fixengine.schema import Amount, ApiError
-from fixengine.settings import nearest
 
 MAX_BODY_BYTES = 65_536
 MAX_NESTING = 8
@@ -23,8 +23,31 @@ BODY_SECONDS = 10.0
 
 _STRING_OR_BRACKET = re.compile(r'"(?:[^"\\]|\\.?)*+"?|[\[\]{}]', re.DOTALL)
 _ANY_CASE = ("side", "type", "time_in_force", "scope")
+# What other APIs call our fields.
+_OUR_NAME_FOR = {
+    **dict.fromkeys(("size", "amount", "volume", "orderqty"), "quantity"),
+    **dict.fromkeys(("symbol", "pair", "market", "ticker"), "instrument"),
+    **dict.fromkeys(("id", "clientorderid", "clientoid", "newclientorderid"), "cl_ord_id"),
+    **dict.fromkeys(("px", "limit", "limitprice"), "price"),
+    **dict.fromkeys(("ordtype", "ordertype"), "type"),
+    "exchange": "venue",
+}
+_KINDS = {
+    **dict.fromkeys(("int", "float", "decimal", "decimal.Decimal"), "a number"),
+    "str": "a string",
+    "bool": "true or false",
+    "object": "an object",
+    "array": "an array",
+    "datetime": "a time",
+}
 
 R = TypeVar("R", bound=schema.Request)
+
+
+class SpanEnd(datetime):
+    """An expiry that was given as a span, such as 15m. A repeat of the request has the same span, and a later end."""
+
+    span: timedelta
 
 
 async def read_body(request: Request, shape: type[R]) -> R:
@@ -32,19 +55,24 @@ async def read_body(request: Request, shape: type[R]) -> R:
     value = parse_json(await _bytes(request) or b"{}")
     if not isinstance(value, dict):
         raise invalid("the body must be a JSON object")
+    expiry = None
     for key, given in value.items():
         if key not in shape.__struct_fields__:
-            raise invalid(f"unknown field {key[:64]!r}; {nearest(key, shape.__struct_fields__)}")
+            ours = _OUR_NAME_FOR.get(squeezed(key))
+            advice = nearest(ours if ours in shape.__struct_fields__ else key, shape.__struct_fields__)
+            raise invalid(f"unknown field {key[:64]!r}; {advice}")
         if key in _ANY_CASE and isinstance(given, str):
             value[key] = given.lower()
-        elif key == "expire_at" and isinstance(given, str | int):
-            value[key] = _expiry(str(given))
+        elif key == "expire_at" and isinstance(given, str | int | Decimal) and not isinstance(given, bool):
+            expiry, value[key] = _expiry(str(given)), None
     try:
-        return msgspec.convert(value, shape, dec_hook=_amount)
+        body = msgspec.convert(value, shape, dec_hook=_amount)
     except msgspec.ValidationError as error:
         problem, _, path = str(error).partition(" - at `")
-        field = re.search(r"\$\.(\w+)", path)
-        raise invalid(f"{field[1]}: {_explain(field[1], problem)}" if field else problem) from None
+        field = re.search(r"\$\.(\w+)", path) or re.search(r"`(\w+)`", problem)
+        name = field[1] if field else "the body"
+        raise invalid(f"{name}: {_explain(name, problem)}") from None
+    return body if expiry is None else msgspec.structs.replace(body, expire_at=expiry)
 
 
 def parse_json(data: bytes) -> object:
@@ -60,7 +88,9 @@ def parse_json(data: bytes) -> object:
     except UnicodeError:
         raise ApiError(400, "malformed", "the body is not valid Unicode") from None
     except json.JSONDecodeError as error:
-        raise ApiError(400, "malformed", f"the body is not JSON: {error}") from None
+        place = f"line {error.lineno}, column {error.colno}"
+        advice = "keys and strings go in double quotes, with commas between items and none after the last"
+        raise ApiError(400, "malformed", f"the body is not JSON, from {place}; {advice}") from None
     except (ValueError, ArithmeticError):
         raise invalid("the JSON holds a number with too many digits") from None
     return value
@@ -91,13 +121,18 @@ def _each_key_once(pairs: list[tuple[str, object]]) -> dict[str, object]:
 
 
 def _expiry(text: str) -> datetime:
-    return to_datetime(parse_moment("expire_at", text))
+    moment = to_datetime(parse_moment("expire_at", text, ahead=True))
+    if (span := from_now(text, ahead=True)) is None:
+        return moment
+    end = SpanEnd.combine(moment.date(), moment.timetz())
+    end.span = span
+    return end
 
 
 def _amount(_: type, value: object) -> Amount:
     if isinstance(value, bool) or not isinstance(value, str | int | Decimal):
         raise TypeError('expected a decimal number, such as "0.25"')
-    return Amount(parse_amount(str(value)))
+    return Amount(typed_amount(str(value)))
 
 
 def _explain(field: str, problem: str) -> str:
@@ -106,4 +141,11 @@ def _explain(field: str, problem: str) -> str:
     if problem.startswith("Invalid enum value"):
         kinds = {"side": schema.Side, "type": schema.OrderType, "scope": schema.Scope}
         return f"expected one of: {', '.join(kinds.get(field, schema.TimeInForce))}"
-    return problem[:1].lower() + problem[1:]
+    if problem.startswith("Object missing"):
+        return "this field is required"
+    if length := re.fullmatch(r"Expected `(\w+)` of length (?:>= 1|<= (\d+))", problem):
+        unit = "characters" if length[1] == "str" else "entries"
+        return f"it is over the limit of {length[2]} {unit}" if length[2] else "it is empty"
+    if types := re.fullmatch(r"Expected `(\w+)(?: \| null)?`, got `([\w.]+)`", problem):
+        return f"expected {_KINDS.get(types[1], types[1])}, not {_KINDS.get(types[2], types[2])}"
+    return problem  # from `_amount`

@@ -12,7 +12,7 @@ from fixengine.api.routes import Anyone, Api, Parameters, Time, gives, reply
 from fixengine.api.shapes import amount_or_none
 from fixengine.core.market import MAX_BOOK_LEVELS, Book, Level, Ticker
 from fixengine.core.memory.state import State
-from fixengine.core.rules import Listing
+from fixengine.core.rules import Listing, venue_named
 from fixengine.core.times import MILLISECOND, to_datetime
 from fixengine.schema import Amount, Page
 from fixengine.settings import nearest
@@ -104,7 +104,7 @@ def _listings(state: State, query: QuoteQuery | MarketQuery) -> list[tuple[str, 
         if (named := state.instrument(symbol)) is None:
             raise invalid(f"there is no instrument {symbol[:64]!r}; {nearest(symbol, state.rules.instruments)}")
         instruments = [named]
-    if venue is not None and venue not in state.rules.venues:
+    if venue is not None and (venue := venue_named(venue, state.rules.venues)) not in state.rules.venues:
         raise invalid(f"there is no venue {venue[:64]!r}; {nearest(venue, state.rules.venues)}")
     return [(each.name, at) for each in instruments for at in each.listings if venue in (None, at.venue)]
 

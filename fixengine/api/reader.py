@@ -12,7 +12,7 @@ from sqlalchemy import Engine
 
 from fixengine import schema
 from fixengine.api import figures, shapes
-from fixengine.api.times import parse_time
+from fixengine.api.times import is_whole_day, parse_time
 from fixengine.client import BreakState, FillFilter, OrderFilter, Reads, Time
 from fixengine.config.sections import Config
 from fixengine.core.changes import Recovered
@@ -20,7 +20,7 @@ from fixengine.core.entrance import Core
 from fixengine.core.events import AnyEvent, Execution
 from fixengine.core.memory.state import State
 from fixengine.core.orders import Order, Side, Status
-from fixengine.core.rules import Capabilities, symbol_key
+from fixengine.core.rules import Capabilities, symbol_key, venue_named
 from fixengine.schema import MAX_PAGE_SIZE, OPEN_STATUSES, ApiError, Page
 from fixengine.settings import nearest
 from fixengine.store import queries
@@ -50,9 +50,9 @@ def parse_cursor(name: str, text: str) -> int:
     return id_
 
 
-def parse_moment(name: str, value: Time) -> int:
+def parse_moment(name: str, value: Time, *, ahead: bool = False) -> int:
     try:
-        return parse_time(value)
+        return parse_time(value, ahead=ahead)
     except ValueError as error:
         raise invalid(f"{name}: {error}") from None
 
@@ -138,7 +138,7 @@ class StoreReader(Reads):
                 client=client,
                 statuses=_statuses(only.get("status")),
                 instrument=self._instrument(store, only.get("instrument")),
-                venue=_known(store, "venue", only.get("venue"), self.config.venues),
+                venue=self._venue(store, only.get("venue")),
             )
             return _page(_orders(store, store.orders(ids)), limit, lambda order: order.order_id)
 
@@ -153,7 +153,7 @@ class StoreReader(Reads):
                 order_id=None if order_id is None else parse_cursor("order_id", order_id),
                 client=self._client(store, only.get("client")),
                 instrument=self._instrument(store, only.get("instrument")),
-                venue=_known(store, "venue", only.get("venue"), self.config.venues),
+                venue=self._venue(store, only.get("venue")),
                 side=None if side is None else _one_of("side", side, list(Side)),
             )
             amended = store.amended_fills(found)
@@ -231,6 +231,12 @@ class StoreReader(Reads):
         name = None if symbol is None else self._instruments.get(symbol_key(symbol), symbol)
         return _known(store, "instrument", name, self.config.instruments)
 
+    def _venue(self, store: Queries, word: str | None) -> str | None:
+        # One that was renamed only in its letter case keeps its history under the old name.
+        if word and word not in self.config.venues and not store.has_history("venue", _text("venue", word)):
+            word = venue_named(word, self.config.venues)
+        return _known(store, "venue", word, self.config.venues)
+
     def _record(self, store: Queries, order_id: str) -> Order:
         found = store.orders([parse_id(order_id) or 0])
         if not found or self.trader not in (None, found[0].client):
@@ -279,6 +285,8 @@ def _window(cursor: str | None, limit: int, sort: str, since: Time | None = None
     newest_first = _one_of("sort", sort, ("oldest", "newest")) == "newest"
     low = 0 if since is None else parse_moment("since", since)
     high = MAX_ID if until is None else parse_moment("until", until) - 1
+    if low > high and is_whole_day(until):
+        raise invalid(f"until {until} is the start of that day, so nothing lies in the range: give the day after")
     if cursor is not None and newest_first:
         high = min(high, parse_cursor("cursor", cursor) - 1)
     elif cursor is not None:

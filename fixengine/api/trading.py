@@ -3,6 +3,7 @@
 import asyncio
 import time
 from collections.abc import Callable, Sequence
+from datetime import datetime, timedelta
 from decimal import Decimal
 from typing import Annotated
 
@@ -12,7 +13,7 @@ from pydantic import Field
 
 from fixengine import schema
 from fixengine.api.auth import Caller
-from fixengine.api.bodies import read_body
+from fixengine.api.bodies import SpanEnd, read_body
 from fixengine.api.context import Context
 from fixengine.api.reader import StoreReader, invalid
 from fixengine.api.routes import Anyone, Api, MayTrade, Parameters, Waiting, gives, reply, takes
@@ -20,7 +21,7 @@ from fixengine.core.commands import CancelOrder, PlaceOrder, Refresh, ReplaceOrd
 from fixengine.core.denials import Reason
 from fixengine.core.events import AnyEvent, CancelRejected, CommandRefused, Execution, ExecutionKind
 from fixengine.core.orders import Order, OrderType, Status, Terms, TimeInForce
-from fixengine.core.rules import symbol_key
+from fixengine.core.rules import symbol_key, venue_named
 from fixengine.core.states import PlacementState
 from fixengine.core.times import from_datetime
 from fixengine.schema import MAX_WAIT_SECONDS, ApiError
@@ -29,6 +30,7 @@ from fixengine.settings import nearest
 router = APIRouter(tags=["trading"])
 
 _LONGEST_PAUSE_SECONDS = 0.1
+_LONGEST_INTAKE = timedelta(seconds=30)  # from reading a request to the core taking it
 _STATUS_OF = {Reason.UNKNOWN_ORDER: 404, Reason.INVALID: 422, Reason.NOT_PERMITTED: 403}
 _CODE_OF = {403: "forbidden", 404: "not_found"}  # as when a route itself refuses
 _BAD_TERMS = (Reason.INVALID_PRICE, Reason.INVALID_QUANTITY, Reason.UNSUPPORTED)
@@ -52,6 +54,7 @@ async def place_order(caller: MayTrade, api: Api, request: Request, query: Annot
         raise ApiError(403, "forbidden", "a trader may name only itself as the client")
     if client not in api.config.clients:
         raise invalid(f"there is no client {client!r}; {nearest(client, api.config.clients)}")
+    body.venue = body.venue and venue_named(body.venue, api.config.venues)
     terms, labels = _terms(body), body.labels or None
     command = PlaceOrder(client, body.cl_ord_id, body.instrument, terms, body.account, maybe_repeat=True, labels=labels)
     events = await api.submit(command)
@@ -61,7 +64,7 @@ async def place_order(caller: MayTrade, api: Api, request: Request, query: Annot
     order_id = next(event.order_id for event in events if event.order_id)
     is_repeat = report is not None and report.kind is ExecutionKind.STATUS
     if is_repeat:
-        _check_repeat(command, await api.read_back(caller, lambda store: store.reports(order_id)))
+        _check_repeat(command, body.expire_at, await api.read_back(caller, lambda store: store.reports(order_id)))
     at_once = terms.type is OrderType.MARKET or terms.time_in_force is TimeInForce.IOC
 
     def has_word(order: schema.Order) -> bool:
@@ -185,7 +188,11 @@ def _changed(old: Terms, body: schema.ReplaceRequest) -> Terms:
     )
 
 
-def _differences(first: Terms, again: Terms) -> list[str]:
+def _differences(first: Terms, first_at: int, again: Terms, expiry: datetime | None) -> list[str]:
+    """`expiry` is that of the second request, as it was given."""
+    first_span = timedelta(microseconds=first.expire_at - first_at) if first.expire_at else timedelta.max
+    if isinstance(expiry, SpanEnd) and expiry.span - _LONGEST_INTAKE <= first_span <= expiry.span + _LONGEST_INTAKE:
+        first = replace(first, expire_at=again.expire_at)
     if first.time_in_force is TimeInForce.DAY:
         first = replace(first, expire_at=again.expire_at)  # the core chose it
     return [field for field in Terms.__struct_fields__ if getattr(first, field) != getattr(again, field)]
@@ -195,7 +202,7 @@ def _duplicate(cl_ord_id: str, how: str) -> ApiError:
     return _refusal(Reason.DUPLICATE, f"ClOrdID {cl_ord_id} has been used before, {how}")
 
 
-def _check_repeat(command: PlaceOrder, reports: Sequence[AnyEvent]) -> None:
+def _check_repeat(command: PlaceOrder, expiry: datetime | None, reports: Sequence[AnyEvent]) -> None:
     """An order's first report has the terms and the ClOrdID that it was placed with, whatever replaced them."""
     first = next(report for report in reports if isinstance(report, Execution))
     if (first.orig_cl_ord_id or first.cl_ord_id) != command.cl_ord_id:
@@ -205,26 +212,28 @@ def _check_repeat(command: PlaceOrder, reports: Sequence[AnyEvent]) -> None:
         "account": first.account != command.account,
         "labels": (first.labels or None) != command.labels,
     }
-    if different := _differences(first.terms, command.terms) + [name for name, differs in others.items() if differs]:
+    different = _differences(first.terms, first.at, command.terms, expiry)
+    if different := different + [name for name, differs in others.items() if differs]:
         raise _duplicate(command.cl_ord_id, f"for order {first.order_id} with another {', '.join(different)}")
 
 
 def _check_repeated_replace(store: StoreReader, order_id: str, body: schema.ReplaceRequest) -> None:
     order, name = store.record(order_id), body.cl_ord_id
     terms = order.replace.terms if order.replace is not None and order.replace.cl_ord_id == name else None
-    was_asked_for = False
+    asked_at = 0
     for report in store.reports(order.id):
         if isinstance(report, Execution) and report.cl_ord_id == name:
-            was_asked_for |= report.kind is ExecutionKind.PENDING_REPLACE
+            if report.kind is ExecutionKind.PENDING_REPLACE:
+                asked_at = asked_at or report.at
             if report.kind is ExecutionKind.REPLACED:
                 terms = report.terms
                 if body.quantity is not None and body.quantity < terms.quantity == report.filled:
                     terms = replace(terms, quantity=body.quantity)  # it had been raised to what was filled
-        elif isinstance(report, CancelRejected) and report.cl_ord_id == name and was_asked_for and terms is None:
+        elif isinstance(report, CancelRejected) and report.cl_ord_id == name and asked_at and terms is None:
             raise _refusal(report.reason, report.text)
     if terms is None:
         raise _duplicate(name, "and a replace needs a new one")
-    if different := _differences(terms, _changed(terms, body)):
+    if different := _differences(terms, asked_at, _changed(terms, body), body.expire_at):
         raise _duplicate(name, f"for a replace with another {', '.join(different)}")
 
 

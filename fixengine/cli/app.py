@@ -1,6 +1,7 @@
 """The commands, in the order in which `--help` lists them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Annotated, Any
 
 import typer
@@ -8,6 +9,8 @@ from typer.core import TyperCommand, TyperGroup
 
 from fixengine.cli import breaks, check, decode, demo, init, killing, reading, run, sim, stores, token, trading
 from fixengine.cli.failures import BAD_USAGE, Failure, explained
+from fixengine.cli.usage import check_no_more, check_no_repeat, explain_usage
+from fixengine.config.typed import nearest
 
 
 def _with_bare_flags(parameters: list[Any]) -> list[Any]:
@@ -18,9 +21,26 @@ def _with_bare_flags(parameters: list[Any]) -> list[Any]:
     return parameters
 
 
+@contextmanager
+def _parsing(parameters: list[Any]) -> Iterator[None]:
+    with explained():
+        try:
+            yield
+        except typer.TyperException as error:
+            raise explain_usage(error, parameters) or error from None
+
+
 class _Command(TyperCommand):
     def get_params(self, ctx: Any) -> list[Any]:
         return _with_bare_flags(super().get_params(ctx))
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        ctx.allow_extra_args = True  # so that we are the one to refuse them
+        with _parsing(self.get_params(ctx)):
+            if self.name != "send":  # one order has one of each, so there a later option overrides an earlier
+                check_no_repeat(self.make_parser(ctx).parse_args(list(args))[2])
+            check_no_more(super().parse_args(ctx, args))
+        return []
 
 
 class _Commands(TyperGroup):
@@ -28,10 +48,15 @@ class _Commands(TyperGroup):
         return _with_bare_flags(super().get_params(ctx))
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        if args and args[0].partition("=")[0] in ("-c", "--config"):
-            with explained():
+        with _parsing(self.get_params(ctx)):
+            if args and args[0].partition("=")[0] in ("-c", "--config"):
                 raise Failure("the command comes first, as in: fixengine orders -c FILE", BAD_USAGE)
-        return super().parse_args(ctx, args)
+            return super().parse_args(ctx, args)
+
+    def resolve_command(self, ctx: Any, args: list[str]) -> Any:
+        if args[0] not in self.commands:
+            raise Failure(f"there is no command {args[0][:40]!r}; {nearest(args[0], self.commands)}", BAD_USAGE)
+        return super().resolve_command(ctx, args)
 
     def invoke(self, ctx: Any) -> Any:
         with explained():

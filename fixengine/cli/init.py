@@ -28,8 +28,8 @@ Start the simulated venues, and then the engine, each in a terminal of its own:
   fixengine sim{option}
   fixengine run{option}
 
-Send an order, and see what became of it:
-  fixengine send buy 0.5 BTC/USD --market --id first{option}
+Send an order for the client desk1, under its limits, and see what became of it:
+  fixengine send buy 0.5 BTC/USD --market --id first --client desk1{option}
   fixengine status first{option}
 
 FIX desks log on to FIXENGINE at 127.0.0.1:{ports.fix}, as DESK1 (4.2) or DESK2 (4.4),

@@ -15,7 +15,9 @@ _TIME = "A UTC time such as 2026-01-31 17:00, or today, or 15m."
 Instrument = Annotated[str | None, Option("--instrument", metavar="NAME", help="Only in this instrument.")]
 Venue = Annotated[str | None, Option("--venue", metavar="NAME", help="Only at this venue.")]
 Since = Annotated[str | None, Option("--since", metavar="TIME", help=_TIME)]
-Until = Annotated[str | None, Option("--until", metavar="TIME", help="Likewise.")]
+Until = Annotated[
+    str | None, Option("--until", metavar="TIME", help="Likewise, but not included: a date is its 00:00.")
+]
 
 
 class Ledger(StrEnum):
@@ -87,7 +89,7 @@ def orders(
     if statuses and only_open:
         raise Failure("give either --status or --open", BAD_USAGE)
     wanted = ["open"] if only_open else statuses or None
-    _warn_if_ahead(since)
+    _warn_if_empty(since, until)
     with Access(config_file, url, as_client).reads() as source:
         rows = source.orders(client=client, status=wanted, instrument=instrument, venue=venue, since=since, until=until)
         listing.show(Order, ORDERS, rows, "orders")
@@ -115,7 +117,7 @@ def fills(
     from fixengine.schema import Fill
 
     listing = Listing(as_json, as_csv, limit)
-    _warn_if_ahead(since)
+    _warn_if_empty(since, until)
     only = FillFilter(client=client, instrument=instrument, venue=venue, since=since, until=until)
     only["sort"] = "newest" if listing.is_for_a_person and after is None else "oldest"
     with Access(config_file, url, as_client).reads() as source:
@@ -124,9 +126,9 @@ def fills(
 
 def positions(
     client: OfClient = None,
-    only: Annotated[
-        Ledger | None,
-        Option(metavar="LIST", help="positions, balances or limits. CSV holds one: by default the first."),
+    one_list: Annotated[
+        str | None,
+        Option("--only", metavar="LIST", help="positions, balances or limits. CSV holds one: by default the first."),
     ] = None,
     as_json: Json = False,
     as_csv: Csv = False,
@@ -142,6 +144,9 @@ def positions(
     from fixengine.cli.listing import Listing
     from fixengine.cli.terminal import print_line, styled
 
+    if one_list is not None and one_list.lower() not in list(Ledger):
+        raise Failure(f"--only takes one of: {', '.join(Ledger)}", BAD_USAGE)
+    only = None if one_list is None else Ledger(one_list.lower())
     listing = Listing(as_json, as_csv, limit=MOST_ROWS)
     with Access(config_file, url, as_client).reads() as source:
         held, balances, limits = source.positions(client), source.balances(client), source.limits(client)
@@ -182,13 +187,16 @@ def sessions(
                 print_labelled("  ", f"{views.kill_summary(kill)}: {views.kill_progress(kill)}")
 
 
-def _warn_if_ahead(since: str | None) -> None:
+def _warn_if_empty(since: str | None, until: str | None) -> None:
     """After midnight, `--since 23:00` is tonight, and its empty list would pass for a quiet night."""
     if since is None:
         return
-    from fixengine.api.times import parse_time
+    from fixengine.api.times import is_whole_day, parse_time
     from fixengine.core.times import to_datetime
 
-    with suppress(ValueError):  # the reader explains it
-        if (start := to_datetime(parse_time(since))) > datetime.now(UTC):
+    with suppress(ValueError):  # the reader explains it, as it does a whole day that ends the range too soon
+        now = datetime.now(UTC)
+        if (start := to_datetime(parse_time(since, now))) > now:
             tell(f"--since is {start:%Y-%m-%d %H:%M} UTC, which is still to come. For last night: 'yesterday 23:00'.")
+        elif until is not None and not is_whole_day(until) and to_datetime(parse_time(until, now)) <= start:
+            tell(f"--until is not after --since, which is {start:%Y-%m-%d %H:%M} UTC, so nothing lies between them.")

@@ -21,10 +21,11 @@ def sim(
     import asyncio
 
     from fixengine.cli.simulators import simulator_for
+    from fixengine.core.rules import venue_named
     from fixengine.settings import nearest
 
     config, simulators = load(config_file), {}
-    for name in venues or config.venues:
+    for name in (venue_named(word, config.venues) for word in venues or config.venues):
         if name not in config.venues:
             raise Failure(f"there is no venue {name!r}; {nearest(name, config.venues)}", BAD_USAGE)
         if (simulator := simulator_for(config, name, lively=not still)) is None:

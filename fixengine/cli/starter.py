@@ -82,15 +82,18 @@ clients:
     secret: {fresh_secret()}
     fix: {{comp_id: DESK1, version: FIX.4.2}}
     balances: {{BTC: 100, ETH: 1000, USD: 10000000}}
-    limits:
+    limits:                         # a limit that is left out does not apply
       max_order_notional: 1000000
       max_open_orders: 1000
+      price_collar: 0.05            # a price may be at most 5 % through the book
   desk2:
     secret: {fresh_secret()}
     fix: {{comp_id: DESK2, version: FIX.4.4}}
+    limits: {{max_order_notional: 1000000, price_collar: 0.05}}
   ops:
     secret: {fresh_secret()}
     role: operator                  # commands act as the first operator
+    limits: {{max_order_notional: 1000000, price_collar: 0.05}}   # for its own orders: `send` with no --client
 """
 
 

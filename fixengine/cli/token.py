@@ -1,6 +1,5 @@
 """`fixengine token`."""
 
-import re
 from typing import Annotated
 
 from typer import Argument, Option
@@ -8,7 +7,6 @@ from typer import Argument, Option
 from fixengine.cli.failures import BAD_USAGE, Failure
 from fixengine.cli.options import As, ConfigFile, load
 
-_UNIT_SECONDS = {"": 1, "s": 1, "m": 60, "h": 3_600, "d": 86_400}
 MAX_LIFETIME_DAYS = 366
 
 
@@ -19,12 +17,15 @@ def token(
     as_client: As = None,
 ) -> None:
     """Print a token for the API, the blotter or a FIX Logon."""
+    from fixengine.api.times import span_seconds
     from fixengine.cli.access import signer
     from fixengine.tokens import make_token
 
-    found = re.fullmatch(r"([0-9]{1,9}) ?([smhd]?)", lifetime.lower())
-    seconds = int(found[1]) * _UNIT_SECONDS[found[2]] if found else 0
-    if not 0 < seconds <= MAX_LIFETIME_DAYS * _UNIT_SECONDS["d"]:
+    try:
+        seconds = int(span_seconds(f"{lifetime.rstrip()}s" if lifetime.rstrip().isdigit() else lifetime) or 0)
+    except ValueError as error:
+        raise Failure(f"--lifetime: {error}", BAD_USAGE) from None
+    if not 0 < seconds <= MAX_LIFETIME_DAYS * 86_400:
         raise Failure(f"--lifetime is from 1s to {MAX_LIFETIME_DAYS}d, such as 15m or 12h", BAD_USAGE)
     if name is not None and as_client not in (None, name):
         raise Failure("CLIENT and --as name two different clients", BAD_USAGE)

@@ -2,7 +2,6 @@
 
 import os
 import time
-from datetime import datetime
 from decimal import Decimal
 from typing import TYPE_CHECKING, Annotated
 
@@ -12,6 +11,7 @@ from fixengine.cli.failures import BAD_USAGE, REFUSED, Failure, tell
 from fixengine.cli.options import AnyId, As, ConfigFile, Json, OfClient, Url
 
 if TYPE_CHECKING:
+    from fixengine.client import Client
     from fixengine.schema import Order
 
 _POLL_SECONDS = 0.05
@@ -55,7 +55,7 @@ def send(
         type=_order_type(has_price=price is not None, market=market, has_stop=stop is not None, oco=oco),
         stop_price=None if stop is None else _amount("--stop", stop),
         time_in_force=tif.lower() if tif else TimeInForce.GTD if expire else TimeInForce.GTC,
-        expire_at=None if expire is None else _moment(expire),
+        expire_at=None if expire is None else _checked_expiry(expire),
         venue=venue,
         reduce_only=reduce_only,
         client=client,
@@ -63,6 +63,8 @@ def send(
     ends_at_once = options["time_in_force"] == TimeInForce.IOC or (market and stop is None)
     name = os.urandom(5).hex() if cl_ord_id is None else cl_ord_id
     with Access(config_file, url, as_client).engine() as engine:
+        if client is None:
+            _say_if_an_operators_own(engine)
         deadline = time.monotonic() + wait_seconds
         try:
             order = engine.place(
@@ -112,6 +114,15 @@ def cancel(
         raise Failure(f"the order was not cancelled: it is {order.status}")
 
 
+def _say_if_an_operators_own(engine: "Client") -> None:
+    """With no --client, a desk's limits and balances do not apply, and its position does not move."""
+    me = engine.me()
+    if me.role == "operator":
+        is_limited = any(use.maximum is not None for use in engine.limits(me.client))
+        whose = f"the operator {me.client}{'' if is_limited else ', who has no limits'}"
+        tell(f"This order belongs to {whose}. To send one for a desk, under its limits, give --client NAME.")
+
+
 def _order_type(*, has_price: bool, market: bool, has_stop: bool, oco: bool) -> str:
     from fixengine.schema import OrderType
 
@@ -126,22 +137,23 @@ def _order_type(*, has_price: bool, market: bool, has_stop: bool, oco: bool) -> 
 
 
 def _amount(name: str, text: str) -> Decimal:
-    from fixengine.core.amounts import parse_amount
+    from fixengine.config.typed import typed_amount
 
     try:
-        return parse_amount(text)
+        return typed_amount(text)
     except ValueError as error:
         raise Failure(f"{name}: {error}", BAD_USAGE) from None
 
 
-def _moment(text: str) -> datetime:
+def _checked_expiry(text: str) -> str:
+    """It is sent as text, so that the engine knows a span such as 15m when the order is sent again."""
     from fixengine.api.times import parse_time
-    from fixengine.core.times import to_datetime
 
     try:
-        return to_datetime(parse_time(text, ahead=True))
+        parse_time(text, ahead=True)
     except ValueError as error:
         raise Failure(f"--expire: {error}", BAD_USAGE) from None
+    return text
 
 
 def _show(order: "Order", as_json: bool) -> None:

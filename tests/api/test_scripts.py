@@ -46,10 +46,13 @@ def test_stuck_orders_tells_cron_by_its_exit_code(run, desk1, venue):
 
 
 def test_fills_as_csv_keeps_text_as_text(run, desk1, venue):
-    order, placement = working(desk1, venue, '=SUM(A1),"\n')
+    order, placement = working(desk1, venue, '=SUM(A1),"\n\x1b[2J\x9b;=1')
     venue.fill(placement, "0.00000001", "100")
     becomes(desk1, order, status="partially_filled")
     [row] = csv.DictReader(io.StringIO(run("fills_csv.py", "--since", "1h").stdout))
-    assert (row["cl_ord_id"], row["quantity"], row["order_id"]) == ("'=SUM(A1),\"\n", "0.00000001", order.order_id)
+    assert row["cl_ord_id"] == "'=SUM(A1),\"\\n\\x1b[2J\\x9b;'=1"
+    assert (row["quantity"], row["order_id"]) == ("0.00000001", order.order_id)
     assert row["at"].endswith("Z") and row["inferred"] == "false"  # as `fixengine fills --csv` spells them
     assert len(run("fills_csv.py", "--since", "2020-01-01", "--until", "yesterday").stdout.splitlines()) == 1
+    one_day = run("fills_csv.py", "--until", "today")
+    assert (one_day.returncode, one_day.stdout) == (2, "") and "the day after" in one_day.stderr

@@ -30,7 +30,7 @@ def test_bad_bodies_are_refused_by_cause_and_leave_no_order(engine, ops):
         (b'{"a": "\xff"}', 400, "Unicode"),
         (ORDER % r'"quantity": "1", "account": "\ud800"', 400, "Unicode"),
         ("[]", 422, "JSON object"),
-        ("", 422, "missing required field `cl_ord_id`"),
+        ("", 422, "cl_ord_id: this field is required"),
         ("[" * 60_000, 422, "nested more than 8"),
         ('"' + '\\"' * 30_000, 400, "not JSON"),
         (" " * 65_537, 413, "65536 bytes"),
@@ -44,7 +44,7 @@ def test_bad_bodies_are_refused_by_cause_and_leave_no_order(engine, ops):
         (ORDER % '"quantity": "1", "expire_at": "0001-01-01T00:00+14:00"', 422, "expire_at: the year"),
         (ORDER % r'"quantity": "1", "account": "a\u000158=b"', 422, "account: it may not contain NUL or SOH"),
         (ORDER % f'"quantity": "1", "labels": {{"a": "{"x" * 257}"}}', 422, "labels: "),
-        (ORDER % f'"quantity": "1", "labels": {dict.fromkeys("abcdefghi", "x")}'.replace("'", '"'), 422, "<= 8"),
+        (ORDER % f'"quantity": "1", "labels": {dict.fromkeys("abcdefghi", "x")}'.replace("'", '"'), 422, "8 entries"),
         ((ORDER % '"quantity": "1"').replace('"A"', f'"{"A" * 129}"'), 422, "cl_ord_id: "),
     ]:
         response = http.post("/api/v1/orders", content=body)

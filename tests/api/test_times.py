@@ -17,12 +17,14 @@ SPELLINGS = {
         *("2025-03-31 20:00+5:30", "2025-03-31 10:30 America/New_York", "20250331-14:30:00", "20250331T143000Z"),
         *("14:30", "2:30 PM", "today 14:30", "30m", "-30m", "30 minutes ago", "0.5h", "Mon, 31 Mar 2025 14:30:00 GMT"),
         *("1743431400", "1743431400000", "1743431400000000", "1743431400000000000", "31 Mar 2025 14:30"),
+        *("15:30 europe/london", "2:30 p.m.", "30 MIN", "12:30 Etc/GMT+2"),
     ],
     "2025-03-31T14:30:00.123": ["20250331-14:30:00.123", "2025-03-31T14:30:00.123000000Z", "1743431400.123"],
     "2025-03-31T00:00:00": ["today", "Today", "2025-03-31", "20250331", "12:00am", "2025-03-31 UTC"],
     "2025-03-30T00:00:00": ["yesterday"],
     "2025-03-31T04:00:00": ["today America/New_York"],
-    "2025-03-31T15:00:00": ["now", "2025-03-31T15"],
+    "2025-03-31T15:00:00": ["now", "2025-03-31T15", "3pm", "today 3 PM", "2025-03-31 3pm"],
+    "2025-03-31T15:15:00": ["in 15 minutes", "+15m"],
 }
 
 
@@ -35,12 +37,28 @@ def test_usual_spellings(expected, spellings):
 @pytest.mark.parametrize(
     "text",
     [
-        *("", "soon", "15", "03/04/2025", "2025-02-30", "25:00", "13:00pm", "9999-01-01", "999999999w"),
-        *("14:30 Mars/Olympus", "31 Mar 2025 14:30 CEST", "2025-03-31 14", "2025-03-31-14", "31 Mar 2025 2:30 PM"),
+        *("", "soon", "15", "in 15m ago", "2025-02-30", "25:00", "13:00pm", "9999-01-01", "999999999w"),
+        *("31 Mar 2025 14:30 CEST", "2025-03-31 14", "2025-03-31-14", "31 Mar 2025 2:30 PM"),
     ],
 )
 def test_what_is_unclear_is_refused(text):
     with pytest.raises(ValueError, match=r"is not a time such as|the year"):
+        parse_time(text, NOW)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("3M", "'3M' may be months or minutes"),
+        ("3 months", "months and years vary in length"),
+        ("1y", "months and years vary in length"),
+        ("03/04/2025", "write the year first"),
+        ("14:30 Mars/Olympus", "'Mars/Olympus' is not a time zone"),
+        ("14:30 EST", "'EST' is not a time zone"),
+    ],
+)
+def test_what_is_ambiguous_is_named(text, cause):
+    with pytest.raises(ValueError, match=cause):
         parse_time(text, NOW)
 
 

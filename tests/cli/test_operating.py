@@ -122,6 +122,18 @@ def test_a_refused_order_gives_the_reason_and_exit_1(site):
         ("orders --since whenever", "is not a time"),
         ("orders --status filed", "filled"),
         ("orders --as nobody", "there is no client 'nobody'"),
+        ("fills --since 2026-12-24 --until 2026-12-24", "give the day after"),
+        ("fills --since 3M", "'3M' may be months or minutes"),
+        ("token --lifetime 3M", "'3M' may be months or minutes"),
+        ("kill --client desk1 --client desk2", "fixengine: --client is given twice, and takes one name"),
+        ("orders --limit ten", "fixengine: --limit takes a whole number from 1 to 1000000000"),
+        ("positions --only cash", "fixengine: --only takes one of: positions, balances, limits"),
+        ("orders --clinet a", "fixengine: there is no option --clinet; did you mean '--client'?"),
+        ("orders --open=yes", "fixengine: --open takes no value"),
+        ("send buy 1", "fixengine: INSTRUMENT is missing"),
+        ("send sell -1 BTC/USD 100", "fixengine: no value here can be negative"),
+        ("orders --since 2026-12-24 17:00", "fixengine: '17:00' is one word too many; put a value that has spaces in"),
+        ("order", "fixengine: there is no command 'order'; did you mean 'orders'?"),
     ],
 )
 def test_bad_usage_is_exit_2(site, line, cause):
@@ -133,6 +145,8 @@ def test_a_span_as_the_expiry_lies_ahead(site):
     order = as_json(*line, "15m", site=site)
     lifetime = datetime.fromisoformat(order["expire_at"]) - datetime.fromisoformat(order["created_at"])
     assert order["status"] == "new" and timedelta(minutes=14) < lifetime <= timedelta(minutes=15)
+    first, again = (as_json(*line, "15m", "--id", "span", site=site) for _ in range(2))
+    assert first["order_id"] == again["order_id"]
     assert "has passed" in fixengine(*line, "15m ago", site=site, code=1).stdout
 
 
@@ -140,6 +154,19 @@ def test_a_span_as_the_expiry_lies_ahead(site):
 def test_a_list_that_starts_in_the_future_says_so(site, command):
     assert "still to come" in fixengine(command, "--since", "tomorrow 23:00", site=site).stderr
     assert "still to come" not in fixengine(command, "--since", "yesterday 23:00", site=site).stderr
+
+
+def test_a_list_that_ends_before_it_starts_says_so(site):
+    assert "--until is not after --since" in fixengine("fills", "--since", "5m", "--until", "1h", site=site).stderr
+    assert fixengine("fills", "--since", "1h", "--until", "5m", site=site).stderr == ""
+
+
+def test_send_says_when_the_order_is_the_operators_own(site):
+    line = ["send", "buy", "0.001", "BTC/USD", "1_000", "--venue", "Tresso"]
+    told = fixengine(*line, site=site).stderr
+    assert "the operator ops, who has no limits" in told and "--client" in told
+    assert fixengine(*line, "--client", "desk1", site=site).stderr == ""
+    assert fixengine(*line, "--as", "desk1", site=site).stderr == ""
 
 
 def test_a_held_stop_can_be_sent_and_cancelled(site):

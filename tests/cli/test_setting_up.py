@@ -10,6 +10,7 @@ from pathlib import Path
 import jwt
 import pytest
 
+from fixengine.cli.access import Access
 from fixengine.cli.simulators import simulator_for
 from fixengine.config.loading import load_config
 from fixengine.store.sqlite import SqliteDatabase
@@ -35,16 +36,22 @@ def test_init_then_sim_then_run_fills_an_order(tmp_path, monkeypatch):
         sim.wait_for("Simulating")
         findings = as_json("check", "--connect")
         assert {finding["subject"] for finding in findings} == {"configuration", "store", "tresso", "moonbase"}
+        assert not any(finding["warning"] for finding in findings)
         with in_background(tmp_path, "run") as engine:
             engine.wait_for("running: ")
             eventually(lambda: [link["up"] for link in as_json("sessions")][:2] == [True, True])
+            with Access(None, None, None).engine() as api:  # a collar needs a book
+                eventually(lambda: [quote.fresh for quote in api.quotes()] == [True] * 4)
             desk = Desk(config.fix.listen.port, "DESK2", config.clients["desk2"].secret.get_secret_value(), "FIX.4.4")
             desk.log_on().send("35=D|11=X|55=ETH/USD|54=1|38=2|40=2|44=3100|100=moonbase")
             desk.until("150=F|39=2|11=X|14=2|30=moonbase")
             desk.close()
 
             send, status = (line.split() for line in re.findall(r"fixengine ((?:send|status) .*)", steps))
-            assert as_json(*send)["status"] == "filled"
+            assert as_json(*send).items() >= {"status": "filled", "client": "desk1"}.items()
+            for whose in ([], ["--client", "desk1"], ["--client", "desk2"]):
+                assert "max_order_notional" in as_json("send", "buy", 800, "BTC/USD", 50_000, *whose, code=1)["text"]
+                assert "price_collar" in as_json("send", "buy", 1, "BTC/USD", 500_000, *whose, code=1)["text"]
             assert "Route: best_price" in fixengine(*status).stdout
     assert (sim.process.returncode, engine.process.returncode) == (0, 0)
 
@@ -81,6 +88,13 @@ def test_the_example_loads_and_can_be_simulated(monkeypatch):
     [_, ether] = simulator_for(config, "moonbase").settings.markets
     assert (ether.symbol, ether.step, ether.min_quantity) == ("ETH:USD", Decimal("0.001"), Decimal("0.01"))
     assert simulator_for(config, "tresso").settings.fix_port == 9878
+
+
+def test_a_warning_does_not_fail_the_check(site):
+    site.change(venues={"tresso": {"fee_rate": "0.1"}})
+    assert re.search(r"warning +configuration +\S+:\d+: venues.tresso.fee_rate", fixengine("check", site=site).stdout)
+    findings = as_json("check", site=site)
+    assert [(each["ok"], each["warning"]) for each in findings] == [(True, False), (True, True), (True, False)]
 
 
 def test_check_finds_a_damaged_store_and_leaves_it(site):
