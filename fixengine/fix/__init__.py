@@ -5,4 +5,5 @@ gap, message_log                what came out of turn; what came and went
 tags, values                    names for tag numbers; times and text as FIX writes them
 cfg                             users' QuickFIX settings files
 decode, pasted, names           explains pasted messages
+log_files, origins              a log as it was kept; when each of its messages passed, and which way
 """

@@ -1,15 +1,17 @@
 """Explains pasted FIX messages: names for tags and values, credentials masked, and notes on what is wrong.
 
-The result is safe to print and to share. Text around a message is never repeated, and control characters in a
-value are spelled out.
+The result is safe to print and to share. Of the text around a message, only its time, its direction and our own name
+for its session are repeated. Control characters in a value are spelled out.
 """
 
-import codecs
+import io
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from fixengine.fix.log_files import read_blocks
 from fixengine.fix.names import TAG_NAMES, VALUE_NAMES
+from fixengine.fix.origins import Direction, origin_of
 from fixengine.fix.pasted import (
     BEGIN_STRING,
     BODY_LENGTH,
@@ -23,12 +25,12 @@ from fixengine.fix.pasted import (
     find_messages,
 )
 
-__all__ = ["MASK", "MAX_INPUT_BYTES", "DecodedField", "DecodedMessage", "TooLargeError", "iter_decode"]
+__all__ = ["MASK", "DecodedField", "DecodedMessage", "TooLargeError", "iter_decode"]
 
-MAX_INPUT_BYTES = 32 * 1024 * 1024
 MASK = "***"
 
 _EXEC_INST = 18
+_WITH_PASSWORD = ((MSG_TYPE, b"A"), (MSG_TYPE, b"BE"))  # Logon and UserRequest
 _CREDENTIALS = frozenset({89, 91, 96, 554, 925, 1402, 1404})
 # A Text may quote a Logon, and a paste that lost its separators is one long value.
 _QUOTED_CREDENTIAL = re.compile("|".join(f"{tag}=" for tag in sorted(_CREDENTIALS)))
@@ -53,44 +55,42 @@ class DecodedMessage:
     type_name: str | None
     fields: tuple[DecodedField, ...]
     notes: tuple[str, ...]
+    time: str | None
+    direction: Direction | None
+    session: str | None
 
 
-def iter_decode(pasted: str | bytes) -> Iterator[DecodedMessage]:
-    """Each message in the input. Raises TooLargeError past MAX_INPUT_BYTES or MAX_FIELDS_PER_MESSAGE.
+def iter_decode(source: str | bytes | io.BufferedIOBase) -> Iterator[DecodedMessage]:
+    """Each message, as soon as it has been read. Raises `TooLargeError` or `log_files.UnreadableError`.
 
     Pass a file's bytes as they are: BodyLength and CheckSum count bytes, whatever their encoding.
     """
-    return map(_explain, find_messages(_as_bytes(pasted)))
-
-
-def _as_bytes(pasted: str | bytes) -> bytes:
-    _check_size(pasted)
-    if isinstance(pasted, bytes):
-        if not pasted.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-            return pasted.removeprefix(codecs.BOM_UTF8)
-        pasted = pasted.decode("utf-16", "replace")
-    try:
-        encoded = pasted.encode("utf-8", "surrogateescape")
-    except UnicodeEncodeError:
-        encoded = pasted.encode("utf-8", "replace")
-    _check_size(encoded)
-    return encoded.removeprefix(codecs.BOM_UTF8)
-
-
-def _check_size(pasted: str | bytes) -> None:
-    if len(pasted) > MAX_INPUT_BYTES:
-        raise TooLargeError(f"the input is over the limit of {MAX_INPUT_BYTES // 1024**2} MiB; decode a part of it")
+    if isinstance(source, str):
+        source = source.encode(errors="replace")
+    for first_line, block in read_blocks(io.BytesIO(source) if isinstance(source, bytes) else source):
+        yield from map(_explain, find_messages(block, first_line))
 
 
 def _explain(message: RawMessage) -> DecodedMessage:
-    is_whole = message.fields[0].tag == BEGIN_STRING and message.fields[-1].tag == CHECK_SUM
-    notes = _frame_notes(message) if is_whole else []
-    shown, masking_notes = _without_credential_tails(message, sums_up=is_whole and not notes)
-    if notes and any(field.value == b"***" for field in message.fields):
-        notes = []  # a log has masked its credential, so it cannot add up
+    has_header, has_trailer = message.fields[0].tag == BEGIN_STRING, message.fields[-1].tag == CHECK_SUM
+    notes = _frame_notes(message) if has_header and has_trailer else []
+    shown, masking_notes = _without_credential_tails(message, sums_up=has_header and has_trailer and not notes)
+    if notes and _lacks_a_credential(message):
+        notes = []
+    elif message.is_ours and not message.framed:
+        notes = ["it is not as long as BodyLength(9) says: fix.log leaves out data fields, such as EncodedText(355)"]
+    if has_header and not has_trailer:
+        notes = ["there is no CheckSum(10), so the message and its last value may be cut short"]
     fields = tuple(_name(field, message.separator) for field in shown)
     type_name = next((field.value_name for field in fields if field.tag == MSG_TYPE), None)
-    return DecodedMessage(message.line, type_name, fields, (*notes, *masking_notes))
+    return DecodedMessage(message.line, type_name, fields, (*notes, *masking_notes), *origin_of(message.before))
+
+
+def _lacks_a_credential(message: RawMessage) -> bool:
+    """A log has masked it, or ours has left it out of a Logon, so the message cannot add up."""
+    if message.is_ours and not message.framed:
+        return any(b"***" in field.value or field[:2] in _WITH_PASSWORD for field in message.fields)
+    return any(field.tag in _CREDENTIALS and set(field.value) == {ord("*")} for field in message.fields)
 
 
 def _frame_notes(message: RawMessage) -> list[str]:
@@ -109,8 +109,17 @@ def _frame_notes(message: RawMessage) -> list[str]:
             notes.append(f"BodyLength(9) is wrong: the body has {lengths[1]} bytes")
     sums = [b"%03d" % (sum(map(sum, reading)) % 256) for reading in readings]
     if trailer.value not in sums:
-        notes.append(f"CheckSum(10) is wrong: the bytes add up to {sums[0].decode()}")
+        notes.append(f"CheckSum(10) is wrong: the bytes add up to {sums[0].decode()}" + _if_forged(message, sums[1]))
     return notes
+
+
+def _if_forged(message: RawMessage, check_sum: bytes) -> str:
+    """In a log that does not escape, the value `a|38=999` looks like two fields. Only the sum gives it away."""
+    if message.framed and len(message.separator) == 1 and message.separator != SOH:
+        for count in range(1, min(len(message.fields) - 4, 256)):
+            if message.fields[-1].value == b"%03d" % ((int(check_sum) + count * (message.separator[0] - 1)) % 256):
+                return f". It is right if {count} of the separators are text inside a value: some fields may be forged"
+    return ""
 
 
 def _without_credential_tails(message: RawMessage, *, sums_up: bool) -> tuple[list[RawField], list[str]]:

@@ -1,4 +1,7 @@
-"""Every FIX message, one to a line, with `|` between fields and no credentials."""
+"""Every FIX message, one to a line, with `|` between fields and no credentials.
+
+Inside a value, a `|`, a backslash and a control character are spelled out as Python would: `\\x7c`, `\\\\`, `\\n`.
+"""
 
 import logging
 import re
@@ -11,8 +14,11 @@ LOGGER = logging.getLogger("fixengine.fix.messages")
 LOGGER.propagate = False
 LOGGER.setLevel(logging.WARNING)  # off until a file is set up for it
 
+LINE_START = re.compile(rb"(?P<time>\d{8}-\d\d:\d\d:\d\d\.\d{3}) (?P<session>[\w.-]{1,64}) (?P<arrow>[<>]) \Z")
+
 _RAW_DATA = f"{SOH}{tags.RAW_DATA}="
-_PLAIN = SOH.encode() + bytes(range(ord(" "), ord("~") + 1))
+_PLAIN = SOH.encode() + bytes(range(ord(" "), ord("~") + 1)).translate(None, b"|\\")
+_ESCAPE = re.compile(r"\\(?:[\\nrt]|x[0-9a-f]{2}|u[0-9a-f]{4}|U00(?:0[0-9a-f]|10)[0-9a-f]{4})")
 _CREDENTIAL = re.compile(rf"(?<={_RAW_DATA})[^{SOH}]*|eyJ[\w-]{{8,}}[\w.-]*")
 
 
@@ -45,4 +51,9 @@ def _lines(prefix: str, messages: list[str]) -> str:
 
 
 def _escaped(field: str) -> str:
-    return field if field.isprintable() else field.encode("unicode_escape").decode()
+    field = field.replace("\\", "\\\\").replace("|", "\\x7c")
+    return field if field.isprintable() else "".join(c if c.isprintable() else ascii(c)[1:-1] for c in field)
+
+
+def unescaped(text: str) -> str:
+    return _ESCAPE.sub(lambda found: found[0].encode().decode("unicode_escape"), text)

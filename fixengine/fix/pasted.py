@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from fixengine.fix.message_log import LINE_START, unescaped
 from fixengine.fix.tags import DATA_AFTER_LENGTH
 
 MAX_FIELDS_PER_MESSAGE = 100_000
@@ -34,6 +35,10 @@ _NEXT_FIELD = re.compile(rb"\x01(?=\d{1,9}=)")
 _NEXT_FIELD_OR_LINE = re.compile(rb"\x01(?=\d{1,9}=)|[\r\n]")
 _END_OF_DATA = re.compile(rb"\x01\d{1,9}=|\x01?(?:[\r\n]|\Z)")
 _CHECK_SUM_VALUE = re.compile(rb"\d{0,3}")
+_OUR_MESSAGE = re.compile(rb"8=FIXT?\.\d\.\d\|9=\d{1,9}\|.*\|10=\d{3}\|")
+_OUR_SEPARATOR = re.compile(rb"\|(?=\d{1,9}=|\Z)")
+_GREPS_COLOUR = re.compile(rb"\x1b\[[0-9;]*[mK]")
+_MOST_BEFORE = 500
 _CLOSERS = {b"[": b"]", b"(": b")", b"<": b">", b"{": b"}", b'"': b'"', b"'": b"'", b"`": b"`"}
 
 
@@ -53,20 +58,75 @@ class RawMessage:
     separator: bytes
     fields: list[RawField]
     framed: bool  # BodyLength leads exactly to CheckSum
+    before: bytes  # what the log says of it
+    is_ours: bool = False  # a line of `fix.log`
 
 
-def find_messages(pasted: bytes) -> Iterator[RawMessage]:
+def is_field(line: bytes) -> bool:
+    """Whether the line starts with a tag, as when each field has a line of its own."""
+    return _TAG.match(line) is not None
+
+
+def find_messages(pasted: bytes, first_line: int = 1) -> Iterator[RawMessage]:
+    others: list[bytes] = []
+    number = first_line
+    for number, line in enumerate(pasted.splitlines(keepends=True), first_line):
+        if (ours := _our_line(line, number)) is None:
+            others.append(line)
+            continue
+        yield from _search(b"".join(others), number - len(others))
+        others.clear()
+        yield ours
+    yield from _search(b"".join(others), number + 1 - len(others))
+
+
+def _our_line(line: bytes, number: int) -> RawMessage | None:
+    """A whole line of `fix.log` is one message, whatever its values hold."""
+    line = _GREPS_COLOUR.sub(b"", line).rstrip()
+    start = line.find(b"8=FIX")
+    before = line[max(0, start - _MOST_BEFORE) : start]
+    if start < 0 or not (LINE_START.search(before) and _OUR_MESSAGE.fullmatch(line, start)):
+        return None
+    logged = _OUR_SEPARATOR.sub(SOH, line[start:])
+    wire = next((reading for reading in _readings(logged) if _adds_up(reading)), None)
+    text = wire or logged
+    fields, _ = _fields(text, 0, len(text) - 1, framed=True)
+    framed = _end_of_frame(text, 0) == len(text) - 1
+    return RawMessage(number, SOH if wire else b"|", fields, framed, before, is_ours=True)
+
+
+def _readings(logged: bytes) -> Iterator[bytes]:
+    """What may have been on the wire. The log is UTF-8 for any desk, and release 0.1.0 did not escape a backslash."""
+    yield logged
+    try:
+        text = logged.decode()
+    except UnicodeDecodeError:  # an editor has saved it again
+        text = logged.decode("cp1252", "replace")
+    for reading in (unescaped(text), text):
+        yield from (reading.encode(encoding, "replace") for encoding in ("utf-8", "latin-1"))
+
+
+def _adds_up(wire: bytes) -> bool:
+    return _end_of_frame(wire, 0) == len(wire) - 1 and wire[-4:-1] == b"%03d" % (sum(wire[:-7]) % 256)
+
+
+def _search(pasted: bytes, first_line: int) -> Iterator[RawMessage]:
+    if b"=" not in pasted:
+        return
     text, line_starts, separators = _with_soh(pasted)
     headers = [header.start() for header in _HEADER.finditer(text)] + [len(text)]
     position = 0
     while first := _FIRST_TAG.search(text, position):
         start = first.start()
         next_header = headers[bisect_right(headers, start)]
-        fields, framed, position = _message_at(text, start, next_header)
         line = bisect_right(line_starts, start)
+        # QuickFIX's screen log gives the time and the direction on a line of their own.
+        lines_back = 2 if line > 1 and text.endswith((b"ing>\n", b"ing>\r\n"), 0, line_starts[line - 1]) else 1
+        before = text[max(position, line_starts[line - lines_back], start - _MOST_BEFORE) : start]
+        fields, framed, position = _message_at(text, start, next_header)
         # A lone `3=5` in a log line or a log prefix is not a message.
         if len(fields) > 1 or fields[0].tag == BEGIN_STRING or start == line_starts[line - 1]:
-            yield RawMessage(line, separators[line - 1], fields, framed)
+            yield RawMessage(first_line + line - 1, separators[line - 1], fields, framed, before)
 
 
 def _with_soh(pasted: bytes) -> tuple[bytes, list[int], list[bytes]]:
@@ -85,7 +145,7 @@ def _with_soh(pasted: bytes) -> tuple[bytes, list[int], list[bytes]]:
             if frame[1] == separator and pasted.startswith(separator + b"10=", body_end):
                 frame_end = max(frame_end, body_end)
         offset += len(line)
-        is_lone_field = not in_frame and separator not in line and _TAG.match(line) is not None
+        is_lone_field = not in_frame and separator not in line and is_field(line)
         if is_lone_field and follows_lone_field:  # one field to a line
             text[-2 if text.endswith(b"\r\n") else -1 :] = SOH
         follows_lone_field = is_lone_field

@@ -7,7 +7,8 @@ import simplefix
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fixengine.fix.decode import MASK, MAX_INPUT_BYTES, TooLargeError, iter_decode
+from fixengine.fix.decode import MASK, TooLargeError, iter_decode
+from fixengine.fix.log_files import MAX_LINE_BYTES
 from fixengine.fix.pasted import MAX_FIELDS_PER_MESSAGE
 
 seeded = settings(derandomize=True, max_examples=200, deadline=None, database=None)
@@ -188,7 +189,7 @@ def test_repetitive_input_finishes(unit):
 
 def test_limits_are_named():
     with pytest.raises(TooLargeError, match="32 MiB"):
-        decode(bytes(MAX_INPUT_BYTES + 1))
+        decode(bytes(MAX_LINE_BYTES + 1))
     with pytest.raises(TooLargeError, match="100,000 fields"):
         decode("1=a|" * (MAX_FIELDS_PER_MESSAGE + 1))
 
