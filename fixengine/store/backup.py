@@ -61,6 +61,7 @@ def _copy(source: sqlite3.Connection, draft: Path, progress: Progress | None) ->
 
     with closing(sqlite3.connect(draft)) as copy:
         source.backup(copy, pages=_PAGES_PER_STEP, progress=report)
+        source.rollback()  # the engine's write-ahead log grows for as long as this moment is held
         copy.execute("PRAGMA journal_mode=DELETE")  # one file, which can be opened on a read-only disk
         return str(copy.execute("PRAGMA quick_check(1)").fetchone()[0])
 

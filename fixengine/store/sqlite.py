@@ -17,6 +17,9 @@ from fixengine.store.writer import Store
 
 FILE_NAME = "fixengine.db"
 BUSY_TIMEOUT_SECONDS = 1.0
+# The log grows for as long as a reader, such as a backup, holds one moment of the store. Afterwards it is cut back to
+# this, which is above its size at a checkpoint: a commit that has to extend the file is slower.
+KEPT_LOG_BYTES = 20_000_000
 
 
 class SqliteDatabase:
@@ -98,6 +101,7 @@ class SqliteDatabase:
                 connection.execute("PRAGMA journal_mode=WAL")
                 connection.execute("PRAGMA synchronous=FULL")
                 connection.execute("PRAGMA wal_autocheckpoint=4000")  # most of a batch's pages are in the next too
+                connection.execute(f"PRAGMA journal_size_limit={KEPT_LOG_BYTES}")
                 connection.execute("PRAGMA fullfsync=ON")  # macOS's plain fsync stops at the drive's cache
             return connection
 

@@ -8,6 +8,7 @@ from contextlib import closing
 import pytest
 
 from fixengine.store.backup import back_up
+from fixengine.store.batch import Batch
 from fixengine.store.errors import StoreFault, StoreRefused
 from fixengine.store.sqlite import SqliteDatabase
 from fixengine.store.writer import Store
@@ -111,3 +112,20 @@ def test_a_newer_store_is_refused(database, path):
         connection.execute("UPDATE alembic_version SET version_num = '9999'")
     with pytest.raises(StoreRefused, match="from a newer fixengine"):
         database.connect_writer()
+
+
+def test_the_write_ahead_log_shrinks_after_a_backup_under_load(database, store, tmp_path):
+    rig, log = Rig(rules(), store), database.path.with_name("fixengine.db-wal")
+
+    def commit(text):
+        store.commit(Batch(rig.core.take_changes(), saved={"load": text}))
+
+    def load(done, total):
+        for letter in "abcdefghijkl":
+            commit(letter * 4_000_000)
+
+    back_up(database, tmp_path / "copy.db", load)
+    assert log.stat().st_size > 40_000_000
+    for text in "ab":
+        commit(text)
+    assert log.stat().st_size <= 20_000_000
