@@ -100,6 +100,12 @@ groups:
         annotations:
           summary: "{{ $labels.venue }} sent messages that could not be used. See the engine's log."
 
+      - alert: FixengineLogLinesDropped
+        expr: increase(fixengine_log_lines_dropped_total[5m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} is dropping lines of {{ $labels.log }}. Check its reader, or the disk."
+
       - alert: FixengineFailedSignIns
         expr: increase(fixengine_auth_failures_total[5m]) > 50
         labels: {severity: warning}

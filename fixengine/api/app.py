@@ -72,7 +72,7 @@ def make_app(context: Context) -> ASGIApp:
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.context, app.state.open_streams = context, Counter[str]()
-    app.state.counts = metrics.Counts(list(context.config.clients))
+    app.state.counts = metrics.Counts(list(context.config.clients), lambda: context.service.turn_began)
     context.service.watch(app.state.counts.on_turn)
 
     errors = gives(schema.ErrorReply, "Any error", "default")

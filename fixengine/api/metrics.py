@@ -3,7 +3,7 @@
 import math
 from bisect import bisect_left
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from itertools import accumulate
 
@@ -19,6 +19,8 @@ from fixengine.core.denials import Reason
 from fixengine.core.events import AnyEvent, CancelRejected, Execution, ExecutionKind
 from fixengine.core.market import MarketData
 from fixengine.core.times import SECOND
+from fixengine.runtime import spool
+from fixengine.runtime.fix_log import FIX_LOG_NAME
 from fixengine.runtime.run import Run
 from fixengine.schema import ApiError
 
@@ -28,6 +30,7 @@ _TEXT_FORMAT = "text/plain; version=0.0.4; charset=utf-8"
 _SCRAPE_SECONDS = 2.0
 _BOUNDS_SECONDS = (0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2, 5, 10)
 _BOUNDS = tuple(round(bound * SECOND) for bound in _BOUNDS_SECONDS)
+_REMEMBERED_TURNS = 50_000
 _NEW, _REJECTED = ExecutionKind.NEW, ExecutionKind.REJECTED
 
 
@@ -46,10 +49,31 @@ class _Durations:
         return HistogramMetricFamily(f"fixengine_{name}", text, buckets=buckets, sum_value=self._sum / SECOND)
 
 
+class _Turns:
+    """When each id was minted, by elapsed time. The id itself tells the wall clock's time, which can be stepped."""
+
+    def __init__(self) -> None:
+        self._last_ids: list[int] = []
+        self._began: list[int] = []
+
+    def add(self, last_id: int, began: int) -> None:
+        self._last_ids.append(last_id)
+        self._began.append(began)
+        if len(self._began) > 2 * _REMEMBERED_TURNS:
+            del self._last_ids[:_REMEMBERED_TURNS], self._began[:_REMEMBERED_TURNS]
+
+    def age_of(self, id_: int) -> int:
+        """At the latest turn. It is 0 also for an id from before the turns that are remembered."""
+        turn = bisect_left(self._last_ids, id_)
+        return self._began[-1] - self._began[turn] if 0 < turn < len(self._began) else 0
+
+
 class Counts:
     """Since the process started. Every series begins at zero, or Prometheus would miss its first rise."""
 
-    def __init__(self, clients: Sequence[str]) -> None:
+    def __init__(self, clients: Sequence[str], turn_began: Callable[[], int]) -> None:
+        self._turn_began = turn_began
+        self._turns = _Turns()
         self._reports = Counter({(client, kind): 0 for client in clients for kind in ExecutionKind})
         self._refusals = Counter(
             {(request, reason): 0 for request in ("order", "cancel", "replace") for reason in Reason}
@@ -60,11 +84,14 @@ class Counts:
     def on_turn(self, events: Sequence[AnyEvent], _: Sequence[MarketData], commit_time: int) -> None:
         if commit_time:
             self._commits.add(commit_time)
+        if events:
+            self._turns.add(events[-1].id, self._turn_began())
         for event in events:
             if type(event) is Execution:
                 self._reports[event.client, event.kind] += 1
-                if event.kind is _NEW and event.at > event.order_id:  # a held stop is accepted at once, by no venue
-                    self._acknowledgements.add(event.at - event.order_id)
+                # A held stop is accepted in the same turn, by no venue.
+                if event.kind is _NEW and (age := self._turns.age_of(event.order_id)):
+                    self._acknowledgements.add(age)
                 elif event.kind is _REJECTED and event.reason is not None:
                     self._refusals["order", event.reason] += 1
             elif type(event) is CancelRejected:
@@ -132,6 +159,8 @@ def _health(api: Context, *, is_ready: bool) -> Iterator[Metric]:
     yield _counter("faults", "Restarts after a store fault or an internal error.", (), [((), service.faults)])
     yield _counter("bad_frames", "Messages from a venue that could not be used.", ["venue"], frames)
     yield _counter("auth_failures", "HTTP requests with no valid token.", (), [((), api.authenticate.failures)])
+    lines = [([name], spool.dropped_lines[name]) for name in (*spool.STREAMS, FIX_LOG_NAME)]
+    yield _counter("log_lines_dropped", "Lines that a stalled or failing log did not take.", ["log"], lines)
 
 
 class _Scrape(Collector):

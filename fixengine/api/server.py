@@ -13,15 +13,12 @@ from contextlib import contextmanager
 import uvicorn
 
 from fixengine.api.app import make_app
-from fixengine.api.connection import IDLE_SECONDS, MAX_HEAD_BYTES, Connection
+from fixengine.api.connection import IDLE_SECONDS, Connection
 from fixengine.api.context import Context
-from fixengine.runtime.run import listen
+from fixengine.api.door import Door
+from fixengine.runtime.listening import listen
+from fixengine.runtime.loop import run as run_loop
 from fixengine.runtime.service import Service
-
-try:
-    from uvloop import run as run_loop
-except ImportError:
-    from asyncio import run as run_loop  # type: ignore[assignment]
 
 log = logging.getLogger(__name__)
 
@@ -76,8 +73,8 @@ def _short_pauses(service: Service) -> Iterator[None]:
 
 def _run(service: Service, listener: socket.socket, started: Future[Callable[[], object]]) -> None:
     async def serve() -> None:
-        server = _Server(Context(service), started)
-        await server.serve([listener.dup()])
+        with listener.dup() as own_listener:
+            await _Server(Context(service), own_listener, started).serve(sockets=[])  # the door does the accepting
 
     try:
         run_loop(serve())
@@ -95,7 +92,7 @@ def _is_our_fault(record: logging.LogRecord) -> bool:
 class _Server(uvicorn.Server):
     """uvicorn's own stop polls, and waits for subscribers that would never leave."""
 
-    def __init__(self, context: Context, started: Future[Callable[[], object]]) -> None:
+    def __init__(self, context: Context, listener: socket.socket, started: Future[Callable[[], object]]) -> None:
         config = uvicorn.Config(
             make_app(context),
             http=Connection,
@@ -105,31 +102,32 @@ class _Server(uvicorn.Server):
             proxy_headers=False,
             server_header=False,
             timeout_keep_alive=IDLE_SECONDS,
-            h11_max_incomplete_event_size=MAX_HEAD_BYTES,
             ws_max_size=MAX_WEBSOCKET_MESSAGE_BYTES,
             ws_per_message_deflate=False,  # it would compress each frame again for each subscriber
         )
         config.load()
         tls = context.config.api.tls
-        config.ssl = None if tls is None else tls.context()
+        self._door = Door(self._new_connection, None if tls is None else tls.context())
         # Below this it logs each WebSocket's URL, and a line for every stranger's malformed request.
         logging.getLogger("uvicorn.error").setLevel(logging.ERROR)
         logging.getLogger("uvicorn.error").addFilter(_is_our_fault)
         super().__init__(config)
         self._context = context
+        self._listener = listener
         self._started = started
 
     async def main_loop(self) -> None:
         loop, stop = asyncio.get_running_loop(), asyncio.Event()
         await self.on_tick(0)
         self._started.set_result(lambda: loop.is_closed() or loop.call_soon_threadsafe(stop.set))
-        ticks = asyncio.create_task(self._keep_the_date_header())
-        await stop.wait()
-        ticks.cancel()
+        async with asyncio.TaskGroup() as group:
+            tasks = [group.create_task(work) for work in (self._door.run(self._listener), self._keep_the_date_header())]
+            await stop.wait()
+            for task in tasks:
+                task.cancel()
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
-        for server in self.servers:
-            server.close()
+        self._listener.close()
         self._context.feed.close()
         connections = list(self.server_state.connections)
         for connection in connections:
@@ -140,6 +138,9 @@ class _Server(uvicorn.Server):
             connection.transport.abort()
         self._context.close()
         await asyncio.sleep(0)
+
+    def _new_connection(self) -> Connection:
+        return Connection(self.config, self.server_state, self.lifespan.state)
 
     async def _keep_the_date_header(self) -> None:
         while True:

@@ -62,6 +62,9 @@ def _findings(config: "Config", path: Path, connect: bool, warnings: list[str]) 
         store = _verified(database)
         orphans = _orphans(config, database) if store.ok else []
     yield "store", store
+    yield from (
+        ("store", Finding(True, f"warning: {text}")) for text in (_store_warnings(database) if store.ok else ())
+    )
     yield from (("configuration", Finding(False, text)) for text in orphans)
     if not connect:
         return
@@ -100,6 +103,12 @@ def _verified(database: "Database") -> "Finding":
     except (StoreFault, StoreRefused) as error:
         return Finding(False, str(error))
     return Finding(True, f"{database.name} {'is sound' if isinstance(database, SqliteDatabase) else 'can be reached'}")
+
+
+def _store_warnings(database: "Database") -> list[str]:
+    from fixengine.store.sqlite import SqliteDatabase
+
+    return [] if isinstance(database, SqliteDatabase) else database.warnings()
 
 
 def _orphans(config: "Config", database: "Database") -> list[str]:

@@ -12,6 +12,7 @@ from fixengine.fix.framing import Frame, frame_bytes
 from fixengine.fix.tags import MsgType
 from fixengine.fix.tunnel import Tunnel
 from fixengine.fix.values import Fields, body, format_timestamp
+from fixengine.runtime.listening import accept
 from fixengine.runtime.logs import LimitedLog
 
 log = logging.getLogger(__name__)
@@ -19,8 +20,6 @@ log = logging.getLogger(__name__)
 MAX_LOGON_BYTES = 8_192
 FRAMES_PER_TURN = 256
 REFUSAL_DELAY_SECONDS = 1
-
-_ACCEPT_RETRY_SECONDS = 0.1
 
 
 class LogonRefused(Exception):
@@ -40,21 +39,14 @@ class Door:
         self._tls = None if config.tls is None else config.tls.context()
 
     async def run(self) -> None:
-        loop = asyncio.get_running_loop()
         try:
             while True:
-                try:
-                    sock, _ = await loop.sock_accept(self._listener)
-                except OSError as error:
-                    self.refusals.warning("cannot accept a FIX connection: %s", error.strerror)
-                    await asyncio.sleep(_ACCEPT_RETRY_SECONDS)
-                    continue
+                sock = await accept(self._listener, "a FIX", self.refusals)
                 # The oldest makes room, so that strangers who hold connections open cannot keep a desk waiting.
                 if len(self.pending) >= self.config.max_pending_connections:
                     next(iter(self.pending)).drop("too many connections have not logged on")
                 visitor = _Visitor(self)
                 visitor.handshake = asyncio.create_task(self._connect(visitor, sock))
-                await asyncio.sleep(0)  # a flood of connections must not hold the loop
         finally:
             for visitor in list(self.pending):
                 visitor.drop("")
@@ -125,7 +117,7 @@ class _Visitor:
             }
             self.tunnel.write(frame_bytes(logon[tags.BEGIN_STRING], body(logout).encode("latin-1", "replace")))
         self._leave()
-        self.tunnel.close()
+        self.tunnel.close(within_seconds=0)  # it is counted no longer, and TLS would wait for the stranger's farewell
 
     def _leave(self) -> None:
         self._timer.cancel()

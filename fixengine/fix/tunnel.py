@@ -55,11 +55,11 @@ class Tunnel(asyncio.Protocol):
         self._reading = False
         self._pause()
 
-    def close(self) -> None:
+    def close(self, within_seconds: float = CLOSE_TIMEOUT_SECONDS) -> None:
         """After what was written has gone, or the peer has had its time to take it."""
         if self._transport is not None and not self._closed:
             self._transport.close()
-            asyncio.get_running_loop().call_later(CLOSE_TIMEOUT_SECONDS, self._transport.abort)
+            asyncio.get_running_loop().call_later(within_seconds, self._transport.abort)
         self._closed, self._reading = True, False
 
     def abort(self) -> None:

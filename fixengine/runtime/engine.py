@@ -59,6 +59,7 @@ class Engine:
         self.gateways: list[Gateway] = []
         self.core = Core(rules, store.recover(clock.now()), clock.now(), clock.monotonic())
         self.commit_time = 0  # of the batch being delivered; 0 if it needed no commit
+        self.turn_began = 0  # by `Clock.monotonic`
         self._venues = venues
         self._waiting: list[Input] = []
         self._answers: dict[int, Answer] = {}  # by position in `_waiting`
@@ -99,6 +100,7 @@ class Engine:
 
         # The deadline runs from the decision, so a slow commit counts against it.
         now, elapsed = self.clock.now(), self.clock.monotonic()
+        self.turn_began = elapsed
         core, deadline = self.core, elapsed + SEND_DEADLINE
         if wanted := core.wants(inputs):
             core.recall(self.store.recall(wanted))

@@ -5,13 +5,10 @@ import logging
 import sys
 import time
 from datetime import UTC, datetime
-from logging.handlers import RotatingFileHandler
-from pathlib import Path
 
 from fixengine.config.sections import LogConfig
 from fixengine.fix import message_log
 
-FIX_LOG_NAME = "fix.log"
 _MAX_MESSAGE_LENGTH = 2_000
 
 
@@ -62,12 +59,3 @@ def log_to_stderr(config: LogConfig) -> None:
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
     for package in ("fixengine", "bridges"):
         logging.getLogger(package).setLevel(config.level.upper())
-
-
-def log_fix_messages(config: LogConfig, data_dir: Path) -> None:
-    logger = message_log.LOGGER
-    while logger.handlers:
-        logger.handlers.pop().close()
-    logger.setLevel(logging.INFO if config.fix_messages else logging.WARNING)
-    path = data_dir / FIX_LOG_NAME
-    logger.addHandler(RotatingFileHandler(path, "a", config.max_file_bytes, config.keep_files, "utf-8", delay=True))

@@ -16,8 +16,8 @@ from fixengine.desks.door import Door
 from fixengine.desks.gateway import FixGateway
 from fixengine.runtime.engine import Clock, Engine, Gateway
 from fixengine.runtime.lease import LeasedVenue, LeaseKeeper
+from fixengine.runtime.listening import listen, look_up, needs_lookup
 from fixengine.runtime.logs import LimitedLog
-from fixengine.settings import Address
 from fixengine.store.writer import Store
 from fixengine.venues.interface import Adapter, VenueContext
 from fixengine.venues.registry import venue_type
@@ -30,23 +30,6 @@ VENUE_HEAD_START_SECONDS = 0.5
 DESK_LOGOUT_SECONDS = 1.5
 LAST_ANSWERS_SECONDS = 0.5
 VENUE_LOGOUT_SECONDS = 1.0
-
-
-class CannotListen(Exception):
-    pass
-
-
-def listen(address: Address) -> socket.socket:
-    """A socket bound to this address and no other."""
-    try:
-        family = socket.getaddrinfo(*address, type=socket.SOCK_STREAM)[0][0]
-        if address.host == "localhost":
-            family = socket.AF_INET
-        listener = socket.create_server(address, family=family, backlog=1_024)
-    except (OSError, UnicodeError) as error:
-        raise CannotListen(f"cannot listen on {address}: {str(error).split(' (while')[0]}") from None
-    listener.setblocking(False)
-    return listener
 
 
 class Run:
@@ -76,7 +59,9 @@ class Run:
                 self.engine.save("started_at", str(self.engine.clock.now()))
                 self.engine.turn()
                 door = None
-                if self.fix.desks:
+                if self.fix.desks and needs_lookup(self.config.fix.listen):
+                    door = self._start(self._open_door_by_name())
+                elif self.fix.desks:
                     listener = listeners.enter_context(listen(self.config.fix.listen))
                     door = self._start(self._open_door(listener))
                 for adapter in self.adapters.values():
@@ -94,6 +79,12 @@ class Run:
     def has_failed(self) -> bool:
         """If so, memory may hold what was never committed."""
         return self._failed.done()
+
+    async def _open_door_by_name(self) -> None:
+        """The venues do not wait for the lookup."""
+        with listen(address := await look_up(self.config.fix.listen)) as listener:
+            log.info("listening for desks on %s", address)
+            await self._open_door(listener)
 
     async def _open_door(self, listener: socket.socket) -> None:
         # After a restart desks resend their orders at once, which would be refused for want of a venue.

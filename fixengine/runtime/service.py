@@ -17,11 +17,14 @@ from fixengine.core.commands import Command, Tick
 from fixengine.core.events import AnyEvent, BreakRaised, BreakResolved, Killed, Resumed, VenueChanged
 from fixengine.core.market import MarketData
 from fixengine.runtime.engine import Clock
-from fixengine.runtime.logs import log_fix_messages
-from fixengine.runtime.run import CannotListen, Run
+from fixengine.runtime.fix_log import log_fix_messages
+from fixengine.runtime.listening import CannotListen
+from fixengine.runtime.loop import in_thread
+from fixengine.runtime.run import Run
 from fixengine.store.batch import Batch
 from fixengine.store.database import database_of
 from fixengine.store.errors import StoreFault, StoreRefused
+from fixengine.store.postgres import PostgresDatabase
 from fixengine.store.writer import Store
 
 log = logging.getLogger(__name__)
@@ -30,6 +33,8 @@ FIRST_RETRY_SECONDS = 0.25
 LAST_RETRY_SECONDS = 2.0
 STANDBY_POLL_SECONDS = 0.1
 STANDBY = "it is the standby"
+
+_REACH_POLL_SECONDS = 0.01
 
 T = TypeVar("T")
 # Called on the engine's thread after each turn, with the commit's duration in microseconds, or 0 if there was none.
@@ -106,6 +111,11 @@ class Service:
     def watch(self, watcher: Watcher) -> None:
         self._watchers += (watcher,)
 
+    @property
+    def turn_began(self) -> int:
+        """For a watcher, by `Clock.monotonic`."""
+        return 0 if self._run is None else self._run.engine.turn_began
+
     def prepare(self, batch: Batch) -> None:
         """As a gateway, it has nothing of its own to commit."""
 
@@ -135,6 +145,8 @@ class Service:
 
     async def _wait_for_the_store(self, stop: asyncio.Event) -> Store | None:
         """As the standby, for as long as another engine is active. None if told to stop meanwhile."""
+        if isinstance(self.database, PostgresDatabase) and not await self._reach(self.database, stop):
+            return None
         while (store := self.database.open_store()) is None:
             if self.not_ready_because != STANDBY:
                 self.not_ready_because = STANDBY
@@ -142,6 +154,16 @@ class Service:
             if await _is_set_within(stop, STANDBY_POLL_SECONDS):
                 return None
         return store
+
+    async def _reach(self, database: PostgresDatabase, stop: asyncio.Event) -> bool:
+        """On another thread, since the name lookup has no time limit. False if told to stop meanwhile."""
+        reaching = in_thread(database.reach, "database connect")
+        while not reaching.done():
+            if await _is_set_within(stop, _REACH_POLL_SECONDS):
+                return False
+        for warning in reaching.result():
+            log.warning("%s", warning)
+        return True
 
     def _on_ready(self, run: Run) -> None:
         self._run, self.not_ready_because = run, ""

@@ -14,7 +14,7 @@ from pathlib import Path
 from sqlalchemy import Connection, Engine, NullPool, create_engine, inspect, make_url, text
 from sqlalchemy.exc import SQLAlchemyError
 
-from fixengine.store import revisions
+from fixengine.store import postgres_server, revisions
 from fixengine.store.errors import StoreRefused, translated
 from fixengine.store.high_water import HighWater
 from fixengine.store.postgres_writer import Leader, PostgresStore, Watchdog, replace_leader
@@ -42,11 +42,6 @@ _HOLDER = text(
     f"SELECT pid FROM pg_locks WHERE locktype = 'advisory' AND granted AND classid = 0 AND objid = {LOCK_KEY}"
     " AND objsubid = 1 AND database = (SELECT oid FROM pg_database WHERE datname = current_database())"
 )
-_ENCODING = text("SHOW server_encoding")
-# Set even if it is on, or a reload of the server's settings could turn it off. Others, such as remote_apply, stay.
-_DURABLE = text(
-    "SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') IN ('off', 'on')"
-)
 
 
 class PostgresDatabase:
@@ -55,6 +50,7 @@ class PostgresDatabase:
         self.name = self._url.set(query={}).render_as_string(hide_password=True)
         self._data_dir = data_dir
         self._lease_seconds = lease_seconds
+        self._reached: Connection | None = None
         self._waiting: tuple[Connection, Watchdog] | None = None
         self._seen: tuple[int | None, Leader | None] | None = None
         self._seen_since = 0.0
@@ -63,7 +59,19 @@ class PostgresDatabase:
     def lock(self) -> None:
         """Nothing: a second engine is not refused, but waits in `open_store`."""
 
+    def reach(self) -> list[str]:
+        """Make the connection that `open_store` will use, on any thread. Returns warnings about the server."""
+        with translated(self.name):
+            connection = self.connect()
+            warnings = postgres_server.warnings(connection, self.name)
+        self._reached = connection
+        return warnings
+
     def unlock(self) -> None:
+        reached, self._reached = self._reached, None
+        if reached is not None:
+            with suppress(SQLAlchemyError):
+                reached.close()
         if self._waiting is not None:
             (connection, watchdog), self._waiting = self._waiting, None
             watchdog.stop()
@@ -76,7 +84,7 @@ class PostgresDatabase:
             with translated(self.name):
                 if self._waiting is None:
                     self._data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
-                    connection = self.connect()
+                    connection, self._reached = self._reached or self.connect(), None
                     self._waiting, self._seen = (connection, Watchdog(connection)), None
                 connection, watchdog = self._waiting
                 with watchdog.within(self._lease_seconds), connection.begin():
@@ -91,13 +99,10 @@ class PostgresDatabase:
         return PostgresStore(connection, self.name, self._high_water, leader, self._lease_seconds, watchdog)
 
     def connect(self) -> Connection:
-        connection = self._engine(poolclass=NullPool).connect()
+        engine = self._engine(poolclass=NullPool)
+        connection = engine.connect()
         try:
-            with connection.begin():
-                connection.execute(_DURABLE)
-                if (encoding := connection.scalar(_ENCODING)) != "UTF8":
-                    cause = f"the store {self.name} has the encoding {encoding}, which cannot hold every text"
-                    raise StoreRefused(f"{cause}: create the database with ENCODING 'UTF8'")
+            postgres_server.prepare(connection, engine, self.name)
         except BaseException:
             connection.close()
             raise
@@ -130,6 +135,10 @@ class PostgresDatabase:
         """It can be reached, and this program can use it. Its pages are PostgreSQL's to check."""
         with translated(self.name), self.connect() as connection:
             revisions.refuse_newer(connection, self.name)
+
+    def warnings(self) -> list[str]:
+        with translated(self.name), self.connect() as connection:
+            return postgres_server.warnings(connection, self.name)
 
     def _engine(self, **options: object) -> Engine:
         if find_spec("psycopg") is None:

@@ -13,7 +13,7 @@ from fixengine.api import app, connection
 from fixengine.api.server import serving
 from fixengine.client import ApiError, Client, OutcomeUnknown, Unreachable
 from fixengine.config.loading import load_config
-from fixengine.runtime.run import CannotListen
+from fixengine.runtime.listening import CannotListen
 from fixengine.runtime.service import Service
 from fixengine.store import sqlite
 from tests.api.steps import refused

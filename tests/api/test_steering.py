@@ -95,3 +95,16 @@ def test_metrics_count_what_happened_and_the_alert_rules_use_only_those(engine, 
     [group] = yaml.safe_load((Path(__file__).parents[2] / "cfg/alerts.yaml").read_text())["groups"]
     used = {name for rule in group["rules"] for name in re.findall(r"fixengine_\w+", rule["expr"])}
     assert len(used) >= 10 and used <= {key[0] for key in metrics}
+
+
+def test_a_step_of_the_wall_clock_is_no_latency(engine, desk1, venue, monkeypatch):
+    usual = engine.clock.now
+    for count, step in enumerate((90_000_000, -600_000_000), 1):
+        order = desk1.place("BTC/USD", "buy", 1, 100)
+        placement = venue.take()
+        monkeypatch.setattr(engine.clock, "now", lambda step=step: usual() + step)
+        venue.report(placement, "150=0")
+        becomes(desk1, order, status="new")
+        metrics = scrape(engine)
+        assert metrics["fixengine_order_latency_seconds_count",] == count
+        assert 0 < metrics["fixengine_order_latency_seconds_sum",] < 80

@@ -85,11 +85,14 @@ def test_amounts_stay_exact_and_orders_outlive_kill_9(site, tresso):
         desk.close()
 
 
-def test_sigterm_logs_out_of_every_session_and_exits_0(site):
+def test_sighup_is_only_logged_and_sigterm_logs_out_of_every_session_and_exits_0(site):
     engine = EngineProcess(site)
     try:
         engine.start("logged on to tresso", umask=0)
         desk = site.desk().log_on()
+        engine.process.send_signal(signal.SIGHUP)
+        engine.wait_for_log("SIGHUP")
+        desk.expect_nothing()
         engine.process.send_signal(signal.SIGTERM)
         desk.expect("35=5|58~stopping")  # and it never answers
         engine.process.send_signal(signal.SIGINT)  # an impatient second signal changes nothing
@@ -97,7 +100,7 @@ def test_sigterm_logs_out_of_every_session_and_exits_0(site):
         desk.close()
     finally:
         engine.kill()
-    assert engine.log.endswith("stopped\n") and "Traceback" not in engine.log
+    assert engine.log.endswith("stopped\n") and "Traceback" not in engine.log and engine.log.count("SIGHUP") == 1
     assert re.search(r"tresso.*\|35=5\|.*49=ST-00000015", (site.data_dir / "fix.log").read_text())
     assert {stat.S_IMODE(path.stat().st_mode) for path in site.data_dir.iterdir()} == {0o600}
     assert stat.S_IMODE(site.data_dir.stat().st_mode) == 0o700

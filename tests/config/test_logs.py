@@ -8,6 +8,8 @@ import pytest
 from fixengine.config.sections import LogConfig
 from fixengine.fix.message_log import MessageLog
 from fixengine.runtime import logs
+from fixengine.runtime.fix_log import log_fix_messages
+from fixengine.runtime.spool import drain
 from fixengine.tokens import make_token
 
 TEXT = "one\ntwo \x1b[31m"
@@ -43,9 +45,11 @@ def test_a_peer_cannot_flood_the_log(caplog):
 
 
 def test_the_fix_log_masks_raw_data_and_rotates(tmp_path):
-    logs.log_fix_messages(LogConfig(max_file_bytes=10_000, keep_files=2), tmp_path)
+    log_fix_messages(LogConfig(max_file_bytes=10_000, keep_files=2), tmp_path)
     session = MessageLog("tresso")
     for _ in range(1_000):
         session.flush(["35=A\x0195=7\x0196=hunter2\x0198=0\x01"])
+    drain(20)
+    assert all(9_900 < (tmp_path / f"fix.log.{number}").stat().st_size <= 10_000 for number in (1, 2))
     assert sorted(path.name for path in tmp_path.iterdir()) == ["fix.log", "fix.log.1", "fix.log.2"]
     assert (tmp_path / "fix.log").read_text().endswith(" tresso > 35=A|95=7|96=***|98=0|\n")

@@ -4,6 +4,7 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
+from fixengine.runtime.spool import drain
 from tests.desks.steps import X, Y, open_x, settle
 
 
@@ -86,6 +87,7 @@ def test_an_id_comes_back_byte_for_byte(site, desk42, venue, name):
     desk42.send(with_field(f"11={name}"))
     venue.accept()
     assert desk42.expect("150=0")[11] == name
+    drain(20)
     assert all(line[:8].isdigit() for line in (site.data_dir / "fix.log").read_text().splitlines())
 
 

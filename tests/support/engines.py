@@ -8,10 +8,10 @@ import sys
 import threading
 from copy import deepcopy
 
-import uvloop
 import yaml
 
 from fixengine.config.loading import load_config
+from fixengine.runtime import loop, spool
 from fixengine.runtime.engine import Clock
 from fixengine.runtime.service import STANDBY, Service
 from tests.support.peers import Desk
@@ -136,7 +136,7 @@ class EngineThread:
     def start(self, as_standby=False):
         self.service = Service(load_config(self.site.path), self.clock)
         self._error = None
-        self._thread = threading.Thread(target=lambda: uvloop.run(self._serve()), daemon=True)
+        self._thread = threading.Thread(target=lambda: loop.run(self._serve()), daemon=True)
         self._thread.start()
         eventually(lambda: self.service.not_ready_because == (STANDBY if as_standby else "") or self._error)
         if self._error:
@@ -193,6 +193,7 @@ class EngineThread:
             self._loop.call_soon_threadsafe(how)
             self._thread.join(20)
             assert not self._thread.is_alive()
+        spool.drain()
         self.site.assert_no_secret_was_written()
 
 

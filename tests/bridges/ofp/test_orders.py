@@ -9,7 +9,8 @@ import pytest
 
 from bridges.ofp import session, trading
 from fixengine.core.commands import Kill, Resume, Scope
-from fixengine.runtime.logs import FIX_LOG_NAME
+from fixengine.runtime.fix_log import FIX_LOG_NAME
+from fixengine.runtime.spool import drain
 from tests.support.simulators import eventually
 
 THE_ORDER = '[1,42,"create_order",["BTC/USD", "l", "buy", "0.250000", "9120.00", 2, "1234568", 0]]'
@@ -37,6 +38,7 @@ def test_an_order_reaches_the_venue_and_its_fill_comes_back(stage, bot, name):
     assert (placed.side, placed.quantity, placed.price, placed.state) == ("buy", Decimal("0.25"), 9120, "open")
     if name == "tresso":
         assert placed.front == "fix"
+        drain(20)
         lines = (stage.engine.site.data_dir / FIX_LOG_NAME).read_text().replace("\x01", "|").splitlines()
         (line,) = [line for line in lines if "|35=D|" in line and f"|11={placed.order_id}|" in line]
         assert {"55=BTCUSD", "54=1", "38=0.25", "40=2", "44=9120"} <= set(line.split("|"))

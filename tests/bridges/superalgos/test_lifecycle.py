@@ -11,6 +11,7 @@ from bridges.superalgos import book, sockets
 from bridges.superalgos.executor import Executor
 from fixengine.api.server import serving
 from fixengine.core.commands import CancelAll
+from fixengine.runtime.spool import drain
 from fixengine.store.errors import StoreFault
 from tests.bridges.superalgos.words import gist
 from tests.support.api import ServedEngine
@@ -95,6 +96,7 @@ def test_the_clients_own_words_reach_each_venue_and_the_fill_comes_back(
     cockpit.expect("UPD FIL", id="31231asbs", sizeFilled="0.00045", rate="51000.5", market="BTC/USD")
     assert other.orders() == []
     if front == "fix":
+        drain(20)
         sent = [line for line in (engine.site.data_dir / "fix.log").read_text().splitlines() if "35=D" in line]
         assert len(sent) == 1 and all(field in sent[0] for field in ("55=BTCUSD", "54=2", "38=0.00045", "44=51000.25"))
     else:
