@@ -3,10 +3,12 @@
 import hashlib
 import os
 import re
+import shlex
 import shutil
 import subprocess
 import sys
 import tomllib
+import venv
 import zipfile
 
 import pytest
@@ -62,6 +64,12 @@ def test_setup_refuses_a_file_that_has_changed(tmp_path):
         archive.writestr("quickfix.py", "changed = True")
     locked, found = (hashlib.sha256(data).hexdigest() for data in (b"as it was", wheel.read_bytes()))
     (tmp_path / "requirements/runtime.txt").write_text(f"quickfix-tls==1 \\\n    --hash=sha256:{locked}\n")
+
+    # The environment borrows our pip, since installing one is most of what making it costs.
+    venv.create(tmp_path / ".venv", symlinks=True)
+    borrowed = shlex.join([sys.executable, "-m", "pip", "--python", str(tmp_path / ".venv/bin/python")])
+    (pip := tmp_path / ".venv/bin/pip").write_text(f'#!/bin/sh\nexec {borrowed} "$@"\n')
+    pip.chmod(0o700)
 
     offline = {"PYTHON": sys.executable, "PIP_NO_INDEX": "1", "PIP_FIND_LINKS": str(wheel.parent)}
     ended = subprocess.run([tmp_path / "scripts/setup"], env=os.environ | offline, capture_output=True, text=True)
