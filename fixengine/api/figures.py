@@ -12,6 +12,7 @@ from fixengine.core.changes import Halt
 from fixengine.core.commands import Scope
 from fixengine.core.memory.ledger import Account
 from fixengine.core.memory.state import State
+from fixengine.core.memory.venue import EVERY_CLIENT
 from fixengine.core.orders import Placement, Side
 from fixengine.core.rules import ClientRules, assets_of
 from fixengine.core.states import LIVE, UNANSWERED
@@ -131,7 +132,9 @@ def instruments(state: State) -> list[schema.Instrument]:
 def venue_sessions(state: State, trader: str | None) -> list[schema.Session]:
     sessions = []
     for name, venue in state.venues.items():
-        session = schema.Session("venue", name, venue.up, venue.restricted if venue.up else venue.down_because)
+        paused = venue.paused_because(trader or EVERY_CLIENT, state.steady)
+        text = venue.restricted or (paused and f"new orders are paused, as {paused}")
+        session = schema.Session("venue", name, venue.up, text if venue.up else venue.down_because)
         if trader is None:
             session.open_placements = sum(placement.state in LIVE for placement in venue.tracked())
             session.unknown_placements = sum(_is_overdue(state, placement) for placement in venue.tracked())

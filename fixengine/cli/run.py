@@ -28,7 +28,8 @@ def run(config_file: ConfigFile = None) -> None:
     signals = _Signals(on_stop=lambda: os._exit(0))  # no session is open yet
     spool.spool_standard_streams()
     os.umask(0o077)
-    config = load(config_file)
+    warnings: list[str] = []
+    config = load(config_file, warn=warnings.append)
 
     from fixengine.api.connection import MAX_CONNECTIONS
     from fixengine.api.server import serving
@@ -39,6 +40,8 @@ def run(config_file: ConfigFile = None) -> None:
     from fixengine.store.errors import StoreFault
 
     log_to_stderr(config.log)
+    for warning in warnings:
+        log.warning("%s", warning)
     allow_descriptors(MAX_CONNECTIONS + config.fix.max_pending_connections + len(config.clients))
     service = Service(config)
     # Before any port is bound, so that a second engine hears of the store. `serve` reports a fault, and retries.

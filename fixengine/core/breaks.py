@@ -25,6 +25,7 @@ class BreakKind(StrEnum):
     CANCEL_UNCONFIRMED = "cancel_unconfirmed"
     PAST_LIMIT = "past_limit"
     ORPHAN = "orphan"
+    VENUE_PAUSED = "venue_paused"
 
 
 class Break(Struct, omit_defaults=True):

@@ -67,6 +67,7 @@ class Recovered(Struct):
     halts: list[Halt] = []
     last_seen: dict[str, int] = {}  # clients whose orders are cancelled on disconnect
     instruments: list[str] = []  # of all orders, as they are spelt in the store
+    last_filled: list[Placement] = []  # those among the latest placements, oldest first
 
 
 class Wanted(Struct):

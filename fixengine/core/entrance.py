@@ -6,7 +6,7 @@ from typing import Any
 
 from fixengine.core import commands, market, reports
 from fixengine.core.amounts import EXACT
-from fixengine.core.at_venue import cancelling, identifying, reconciling, surveying, tracking
+from fixengine.core.at_venue import cancelling, identifying, pausing, reconciling, surveying, tracking
 from fixengine.core.breaks import BreakKind
 from fixengine.core.changes import Changes, Recovered, Wanted
 from fixengine.core.events import AnyEvent
@@ -138,7 +138,7 @@ def _start(state: State, recovered: Recovered) -> None:
             state.clear_break(kind, subject, "nothing is orphaned by that name any more")
     for subject, text in orphans.items():
         state.raise_break(BreakKind.ORPHAN, subject, text)
-    reconciling.resume(state)
+    reconciling.resume(state, recovered.last_filled)
     triggers.resume(state)
     presence.resume(state)
     respelt = set(state.changes.respelt.values())
@@ -230,6 +230,7 @@ _HANDLERS: dict[type, Callable[[State, Any], None]] = {
     reports.VenueUp: _and_review_stops(reconciling.on_venue_up),
     reports.VenueDown: _and_review_stops(reconciling.on_venue_down),
     reports.VenueRestricted: _and_review_stops(reconciling.on_venue_restricted),
+    reports.VenuePaused: pausing.on_venue_paused,
     reports.VenueDoubted: reconciling.on_venue_doubted,
     reports.OrderReport: identifying.on_report,
     reports.TradeAmended: _on_amendment,

@@ -246,6 +246,10 @@ class Order(Struct, omit_defaults=True, gc=False):
         return self.stop is StopState.ARMED and self.terms.type is not OrderType.OCO
 
     @property
+    def is_protective(self) -> bool:
+        return self.stop is StopState.FIRED or self.terms.reduce_only
+
+    @property
     def wanted_terms(self) -> Terms:
         return self.terms if self.replace is None else self.replace.terms
 

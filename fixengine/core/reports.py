@@ -21,12 +21,22 @@ class VenueUp(Struct, frozen=True):
 
 
 class VenueDown(Struct, frozen=True):
+    """It takes no orders. With `can_cancel`, cancels and questions have another way there, and are still sent."""
+
     venue: str
     text: str
+    can_cancel: bool = False
 
 
 class VenueRestricted(Struct, frozen=True):
     """The venue takes no new orders from this account. An empty text lifts it."""
+
+    venue: str
+    text: str
+
+
+class VenuePaused(Struct, frozen=True):
+    """It rejected an order for a cause that any other would meet, such as a daily limit. The core tries again later."""
 
     venue: str
     text: str
@@ -130,6 +140,7 @@ Report = (
     VenueUp
     | VenueDown
     | VenueRestricted
+    | VenuePaused
     | VenueDoubted
     | OrderReport
     | TradeAmended

@@ -30,7 +30,6 @@ log = logging.getLogger(__name__)
 MAX_HEARTBEAT_SECONDS = 3_600
 BACKLOG_OVERSHOOT_BYTES = 8 * 1024 * 1024  # session messages are written even to a desk that is behind
 
-_LOGOUT_TIME = 2 * SECOND
 _NO_END = 2**62
 _UNSUPPORTED_MESSAGE_TYPE = "3"
 _INCORRECT_DATA_FORMAT = "6"
@@ -56,7 +55,6 @@ class Desk:
         self._is_44 = desk.version == "FIX.4.4"
         self._complaints = LimitedLog(log)
         self._announced = False  # the core knows that it is connected
-        self._leaving_since: int | None = None  # when a Logout was sent
         self._ending = False  # the connection is closed at the end of this turn
         self._full_since: int | None = None
 
@@ -92,8 +90,7 @@ class Desk:
             return
         self.session.tick()
         now, limits = self._engine.clock.monotonic(), self._limits
-        # With HeartBtInt 0, QuickFIX would wait for ever for the answer to its Logout.
-        if self.session.ended or now - (self._leaving_since or now) > _LOGOUT_TIME:
+        if self.session.ended:
             self._end("it has stopped answering")
         self._full_since = None if self.tunnel.has_room else self._full_since or now
         too_long = self._full_since is not None and now - self._full_since > limits.backlog_timeout_seconds * SECOND
@@ -175,8 +172,6 @@ class Desk:
             self.outbox.on_resend_request(first or 1, (after or _NO_END) - 1)
         elif kind == MsgType.LOGON and fields.get(tags.RESET_SEQ_NUM_FLAG) == "Y":
             self.outbox.on_sequence_reset()
-        elif kind == MsgType.LOGOUT:
-            self._leaving_since = self._leaving_since or self._engine.clock.monotonic()
         if kind in (MsgType.LOGOUT, MsgType.REJECT) and tags.TEXT in fields:
             self._complaints.warning("told %s: %s", self.client, fields[tags.TEXT])
 
@@ -192,7 +187,8 @@ class Desk:
 
     @property
     def has_room(self) -> bool:
-        return self.tunnel is not None and self.tunnel.has_room and self.session.logged_on and not self._leaving_since
+        is_in_session = self.session.logged_on and not self.session.is_leaving
+        return self.tunnel is not None and self.tunnel.has_room and is_in_session
 
     def send_report(self, report: ClientReport, *, maybe_repeat: bool) -> None:
         fields = reports.message(report, is_44=self._is_44)
@@ -249,7 +245,7 @@ class Desk:
     def _disconnect(self) -> None:
         self.session.disconnect()
         self.outbox.on_logout()
-        self.tunnel = self._full_since = self._leaving_since = None
+        self.tunnel = self._full_since = None
         self._ending = False
         if self._announced:
             self._announced = False

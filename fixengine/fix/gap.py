@@ -6,12 +6,18 @@ one call, by a recursion that a few thousand heartbeats take past the end of the
 
 import time
 from heapq import heappop, heappush
+from typing import NamedTuple
 
 from fixengine.fix.framing import Frame, Refused
 
 MAX_BYTES = 4 * 1024 * 1024
 RELEASED_PER_TICK = 500  # so that a long queue delays no other session
 ASK_AGAIN_SECONDS = 10
+
+
+class Held(NamedTuple):
+    number: int
+    frame: Frame
 
 
 class Gap:
@@ -23,7 +29,11 @@ class Gap:
         self._bytes = 0
         self._allowance = RELEASED_PER_TICK
         self._highest = self._asked_through = logon_number
-        self._stuck_at, self._stuck_since = 0, 0.0
+        self._stuck_at, self._stuck_since, self._asked_at = 0, 0.0, 0.0
+
+    @property
+    def stuck_seconds(self) -> float:
+        return time.monotonic() - self._stuck_since if self._stuck_at else 0
 
     def hold(self, number: int, frame: Frame) -> None:
         if number not in self._frames:
@@ -38,28 +48,30 @@ class Gap:
     def allow_more(self) -> None:
         self._allowance = RELEASED_PER_TICK
 
-    def release(self, expected: int) -> Frame | None:
-        """The message that is now due, if it is here. Those before it have been resent, or gap-filled."""
-        while self._numbers and self._numbers[0] <= expected:
-            if self._numbers[0] == expected and self._allowance <= 0:
-                break
-            number = heappop(self._numbers)
-            frame = self._frames.pop(number)
-            self._bytes -= len(frame.text)
-            if number == expected:
-                self._allowance -= 1
-                return frame
-        return None
+    def release(self, expected: int) -> Held | None:
+        """The message that is now due, if it is here, or one whose number a gap fill has passed."""
+        if not self._numbers or self._numbers[0] > expected or (self._numbers[0] == expected and self._allowance <= 0):
+            return None
+        number = heappop(self._numbers)
+        frame = self._frames.pop(number)
+        self._bytes -= len(frame.text)
+        self._allowance -= number == expected
+        return Held(number, frame)
+
+    def take_all(self) -> list[Frame]:
+        frames, self._frames, self._numbers, self._bytes = self._frames, {}, [], 0
+        return [frames[number] for number in sorted(frames)]
 
     def should_ask(self, expected: int) -> bool:
         """Whether to send a ResendRequest now: for a new gap, or for one that is not being filled."""
         self.is_open = expected <= self._highest
         if not self.is_open or expected in self._frames:
+            self._stuck_at = 0
             return False
         now = time.monotonic()
         if expected != self._stuck_at:
-            self._stuck_at, self._stuck_since = expected, now
-        if expected <= self._asked_through and now - self._stuck_since < ASK_AGAIN_SECONDS:
+            self._stuck_at, self._stuck_since, self._asked_at = expected, now, now
+        if expected <= self._asked_through and now - self._asked_at < ASK_AGAIN_SECONDS:
             return False
-        self._asked_through, self._stuck_since = self._highest, now
+        self._asked_through, self._asked_at = self._highest, now
         return True

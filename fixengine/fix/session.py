@@ -1,6 +1,6 @@
 """One QuickFIX session, driven by hand on the caller's thread, with no socket of its own.
 
-QuickFIX does the session protocol: logon, sequence numbers, heartbeats, gap fills, dictionary checks.
+QuickFIX does the session protocol: logon, sequence numbers, gap fills, dictionary checks. `pulse` keeps its time.
 Each whole message is handed to `Session.next`, and what it sends is collected from `toApp` and `toAdmin`.
 Neither `start()` nor `poll()` is ever called, so it opens no port and no thread, and the owner decides when
 bytes are written: after the commit, and all at once.
@@ -21,8 +21,9 @@ from fixengine.fix import tags
 from fixengine.fix.framing import Frame, Garbled, Refused, encode
 from fixengine.fix.gap import Gap
 from fixengine.fix.message_log import MessageLog, mask
+from fixengine.fix.pulse import Due, Pulse
 from fixengine.fix.tags import MsgType
-from fixengine.fix.values import SOH, Fields, body
+from fixengine.fix.values import SOH, Fields, body, whole_number
 
 _on_interrupt = signal.getsignal(signal.SIGINT)
 import quickfix  # noqa: E402 - it resets the handler for Ctrl-C, so that is saved first
@@ -31,7 +32,12 @@ if _on_interrupt is not None and threading.current_thread() is threading.main_th
     signal.signal(signal.SIGINT, _on_interrupt)
 
 _DICTIONARIES = Path(__file__).parent / "dictionaries"
+# What QuickFIX is told of every interval, so that no step of the wall clock can set off its timers.
+_NEVER = "800000000"
 _SHARED_SETTINGS = {
+    "NonStopSession": "Y",
+    "LogonTimeout": _NEVER,
+    "LogoutTimeout": _NEVER,
     "PersistMessages": "N",
     "ValidateLengthAndChecksum": "N",  # `framing` has, on the bytes as they came
     "ValidateFieldsOutOfOrder": "N",
@@ -40,6 +46,7 @@ _SHARED_SETTINGS = {
     # An old message is no reason to lose a fill or refuse a cancel. The core refuses a stale order by itself.
     "CheckLatency": "N",
 }
+_HEART_BT_INT = re.compile(f"(?<={SOH}{tags.HEART_BT_INT}=)[^{SOH}]*")
 _USER_DEFINED = re.compile(f"(?<={SOH})(?:[5-9][0-9]{{3}}|[0-9]{{5,}})=[^{SOH}]*{SOH}")
 # These are acted on whatever their number, but for a SequenceReset that is a gap fill.
 _OUT_OF_TURN = frozenset({MsgType.LOGON, MsgType.LOGOUT, MsgType.RESEND_REQUEST, MsgType.SEQUENCE_RESET})
@@ -83,7 +90,7 @@ class _Callbacks(quickfix.Application):  # type: ignore[misc]
 
     def __init__(self) -> None:
         super().__init__()
-        self.logon_token = ""
+        self.logon_fields: Fields = {}
         self.output: list[str] = []
         self.happened: list[tuple[str, str]] = []
 
@@ -97,9 +104,9 @@ class _Callbacks(quickfix.Application):  # type: ignore[misc]
         self.happened.append(("logout", ""))
 
     def toAdmin(self, message: Any, _: object) -> None:
-        if self.logon_token and message.getHeader().getField(int(tags.MSG_TYPE)) == MsgType.LOGON:
-            message.setField(int(tags.RAW_DATA_LENGTH), str(len(self.logon_token)))
-            message.setField(int(tags.RAW_DATA), self.logon_token)
+        if message.getHeader().getField(int(tags.MSG_TYPE)) == MsgType.LOGON:
+            for tag, value in self.logon_fields.items():
+                message.setField(int(tag), value)
         self.output.append(text := message.toString())
         self.happened.append(("admin_sent", text))
 
@@ -125,15 +132,17 @@ class Session:
         """`ids` are BeginString, our CompID and the peer's. `settings` are QuickFIX's; see the two functions below."""
         self.name = name
         self.logged_on = False
+        self.is_leaving = False  # we have sent a Logout
         self.ended = False  # QuickFIX is done with this connection: write what is left, then `disconnect`
         self._listener = listener
         self._encoding = encoding
         self._is_initiator = settings["ConnectionType"] == "initiator"
         self._log = MessageLog(name)
         self._gap = Gap()
+        self._pulse = Pulse()
         self._callbacks = _Callbacks()
         self._scratch = quickfix.Message()
-        self._now = quickfix.UtcTimeStamp.now()  # as of the last tick: it is only compared with the session's hours
+        self._now = quickfix.UtcTimeStamp.now()  # it is only compared with session hours, and QuickFIX has none
 
         session_id, dictionary = quickfix.SessionID(*ids), quickfix.Dictionary()
         for key, value in {**settings, **_SHARED_SETTINGS}.items():
@@ -157,30 +166,39 @@ class Session:
         return bool(self._callbacks.output)
 
     @property
-    def in_hours(self) -> bool:
-        return bool(self._session.isSessionTime(quickfix.UtcTimeStamp.now()))
+    def stuck_seconds(self) -> float:
+        """How long the peer has left a gap in its sequence as it is."""
+        return self._gap.stuck_seconds
 
     def restore(self, next_in: int, next_out: int) -> None:
         self._session.setNextTargetMsgSeqNum(next_in)
         self._session.setNextSenderMsgSeqNum(next_out)
 
-    def log_on(self, token: str) -> None:
+    def log_on(self, token: str, heartbeat_seconds: int, timeout_seconds: int) -> None:
         """As the initiator, with the token in RawData(96)."""
-        self._callbacks.logon_token = token
-        self.tick()
+        self._beat_every(heartbeat_seconds)
+        self._callbacks.logon_fields |= {tags.RAW_DATA_LENGTH: str(len(token)), tags.RAW_DATA: token}
+        self._pulse.await_answer(timeout_seconds)
+        self._step()
 
     def log_out(self, text: str) -> None:
         self._session.logout(text)
-        self.tick()
+        self._step()
 
     def tick(self) -> None:
         """For heartbeats and timeouts."""
-        if not self.ended:
-            self._now = quickfix.UtcTimeStamp.now()
-            self._session.next(self._now)
-            self._dispatch(None)
-            self._gap.allow_more()
-            self._mind_the_gap()
+        if self.ended:
+            return
+        match self._pulse.due(logged_on=self.logged_on):
+            case Due.GIVING_UP:
+                self.logged_on, self.ended = False, True
+            case Due.TEST_REQUEST:
+                self.send({tags.MSG_TYPE: MsgType.TEST_REQUEST, tags.TEST_REQ_ID: "TEST"})
+            case Due.HEARTBEAT if not self.has_output:
+                self.send({tags.MSG_TYPE: MsgType.HEARTBEAT})
+        self._dispatch(None)
+        self._gap.allow_more()
+        self._mind_the_gap()
 
     def receive(self, frame: Frame) -> None:
         """Raises `Garbled` if it was ignored, and `Refused` if the connection must end."""
@@ -209,22 +227,42 @@ class Session:
         output, self._callbacks.output = self._callbacks.output, []
         if text := "".join(output):
             write(text.encode() if text.isascii() else b"".join(encode(message, self._encoding) for message in output))
+            self._pulse.sent()
         self._log.flush(output)
 
     def disconnect(self) -> None:
         """The connection is gone, and with it whatever was not written. The session can take another."""
+        for frame in self._gap.take_all():
+            self._salvage(frame)
         self._session.disconnect()
         self._session.logon()
         self._log.flush([])
-        self._callbacks.output, self._callbacks.happened, self._callbacks.logon_token = [], [], ""
-        self._gap = Gap()
-        self.logged_on = self.ended = False
+        self._callbacks.output, self._callbacks.happened, self._callbacks.logon_fields = [], [], {}
+        self._gap, self._pulse = Gap(), Pulse()
+        self.logged_on = self.is_leaving = self.ended = False
+
+    def _step(self) -> None:
+        if not self.ended:
+            self._session.next(self._now)
+            self._dispatch(None)
+
+    def _beat_every(self, seconds: int) -> None:
+        self._pulse.interval_seconds = seconds
+        self._callbacks.logon_fields[tags.HEART_BT_INT] = str(seconds)
+
+    def _salvage(self, frame: Frame) -> None:
+        """Its turn will never come. A venue's report still counts, but an order that a desk has skipped does not."""
+        if self._is_initiator and frame.fields[tags.MSG_TYPE] not in MsgType.ADMIN:
+            self._listener.on_message(frame)
 
     def _receive_out_of_turn(self, frame: Frame, number: int, expected: int) -> None:
         kind = frame.fields[tags.MSG_TYPE]
         # QuickFIX may still hold the first Logon under its old number, and would skip the next to bear that.
         if kind == MsgType.LOGON and self.logged_on and (self._is_initiator or self._gap.opened_at_logon):
             raise Refused("a second Logon on this connection; reconnect to reset the sequence")
+        if kind == MsgType.LOGON and not self._is_initiator:
+            self._beat_every(whole_number(frame.fields.get(tags.HEART_BT_INT)) or 0)
+            frame = Frame(frame.fields, _HEART_BT_INT.sub(_NEVER, frame.text), frame.problem)
         self._feed(frame)
         if kind == MsgType.LOGON:
             self._gap = Gap(logon_number=number if number > self.next_in else 0)
@@ -236,15 +274,19 @@ class Session:
             self._gap.hold(number, _as_heartbeat(frame))
 
     def _mind_the_gap(self) -> None:
-        while self.logged_on and (frame := self._gap.release(self.next_in)) is not None:
-            with suppress(Garbled):  # it is asked for again
-                self._feed(frame)
+        while self.logged_on and (held := self._gap.release(self.next_in)) is not None:
+            if held.number < self.next_in:
+                self._salvage(held.frame)
+            else:
+                with suppress(Garbled):  # it is asked for again
+                    self._feed(held.frame)
         if self.logged_on and self._gap.should_ask(self.next_in):
             self.send(
                 {tags.MSG_TYPE: MsgType.RESEND_REQUEST, tags.BEGIN_SEQ_NO: str(self.next_in), tags.END_SEQ_NO: "0"}
             )
 
     def _feed(self, frame: Frame) -> None:
+        self._pulse.heard()
         try:
             self._session.next(self._for_quickfix(frame), self._now)
         except (quickfix.FIXException, RuntimeError) as error:
@@ -272,11 +314,15 @@ class Session:
                 self._listener.on_message(frame)
             elif what == "logon":
                 self.logged_on = True
+                self._pulse.answered()
                 self._listener.on_logon()
             elif what == "logout":
                 self.logged_on, self.ended = False, True
             else:
                 fields = dict(field.partition("=")[::2] for field in mask(text).split(SOH))
+                if what == "admin_sent" and fields[tags.MSG_TYPE] == MsgType.LOGOUT:
+                    self.is_leaving = True
+                    self._pulse.await_answer()
                 (self._listener.on_admin if what == "admin" else self._listener.on_admin_sent)(fields)
 
 
@@ -287,17 +333,8 @@ def _as_heartbeat(frame: Frame) -> Frame:
 
 def acceptor_settings(begin_string: str) -> dict[str, str]:
     dictionary = _DICTIONARIES / f"{begin_string.replace('.', '')}.xml"
-    return {"ConnectionType": "acceptor", "NonStopSession": "Y", "DataDictionary": str(dictionary)}
+    return {"ConnectionType": "acceptor", "DataDictionary": str(dictionary)}
 
 
-def initiator_settings(
-    heartbeat_seconds: int, logon_timeout_seconds: int, schedule: Mapping[str, str]
-) -> dict[str, str]:
-    return {
-        "ConnectionType": "initiator",
-        "UseDataDictionary": "N",
-        "ResetOnLogon": "Y",
-        "HeartBtInt": str(heartbeat_seconds),
-        "LogonTimeout": str(logon_timeout_seconds),
-        **(schedule or {"NonStopSession": "Y"}),
-    }
+def initiator_settings() -> dict[str, str]:
+    return {"ConnectionType": "initiator", "UseDataDictionary": "N", "ResetOnLogon": "Y", "HeartBtInt": _NEVER}

@@ -18,6 +18,7 @@ from fixengine.runtime.engine import Clock, Engine, Gateway
 from fixengine.runtime.lease import LeasedVenue, LeaseKeeper
 from fixengine.runtime.listening import listen, look_up, needs_lookup
 from fixengine.runtime.logs import LimitedLog
+from fixengine.runtime.open_orders import TrackedOrders
 from fixengine.store.writer import Store
 from fixengine.venues.interface import Adapter, VenueContext
 from fixengine.venues.registry import venue_type
@@ -102,6 +103,7 @@ class Run:
             bad_frame=partial(self._bad_frame, name),
             saved=store.saved(key),
             save=lambda text: self.engine.save(key, text),
+            open_orders=TrackedOrders(name, lambda: self.engine.core.state),
         )
         return venue_type(settings.type).create(settings, context)
 

@@ -88,7 +88,7 @@ class Spool(io.BufferedIOBase):
                 log.error("dropped %d lines of %s, which could not be written or was not being read", lost, self.name)
             if data:
                 self._write_or_drop(data)
-            time.sleep(_REST_SECONDS)
+            select.select([], [], [], _REST_SECONDS)  # `time.sleep` fails under libfaketime
         _working.discard(self)
 
     def _write_or_drop(self, data: bytes) -> None:

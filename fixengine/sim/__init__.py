@@ -39,7 +39,7 @@ Tresso's order stream and at Moonbase, drop "update" too, or pass `cut=True`.
     tresso.bust(id, fill.fill_id); tresso.correct(id, fill.fill_id, quantity, price)
     tresso.set_account_status("RESTRICTED"); tresso.is_logged_on(); tresso.logon_count(); tresso.logon_refusals()
     tresso.reject_next_fix("place", "business"); tresso.send_fix("8", {11: "X"}); tresso.log_out("closing")
-    tresso.send_raw(b"8=FIX.4.2", to="fix")
+    tresso.send_raw(b"8=FIX.4.2", to="fix"); tresso.skip_number(); await tresso.set_link("stream", up=False)
     tresso.fail_next_rest("place", code=0x05005A); tresso.fail_next_rest("cancel", http_status=502, acted=False)
     tresso.ban(); tresso.lift_ban(); tresso.rest_error_count(); tresso.stream_count(); tresso.send_raw("{")
     tresso.set_book_feed("silent"); tresso.book_subscriptions(); tresso.send_raw("{", to="books")
@@ -49,6 +49,10 @@ Tresso's order stream and at Moonbase, drop "update" too, or pass `cut=True`.
     moonbase.update_before_reply(); moonbase.end_channel("/orders/BTC:USD", "phx_close"); moonbase.send_raw("{")
     moonbase.set_snapshot_limit(2); moonbase.answer_heartbeats(False); moonbase.deposit("BTC", 1)
     moonbase.joined_topics(); moonbase.connection_refusals(); moonbase.rate_limited_count()
+    moonbase.liquidate(symbol, "sell", 1)
+
+`quirks` in the settings switches on other readings of a venue's document, as in
+`TressoSettings(quirks=["omits_totals"])`. `TRESSO_QUIRKS` and `MOONBASE_QUIRKS` say what each does.
 
 Limits: 16 KiB for a FIX body, 64 KiB for an HTTP body or a WebSocket message, 4 KiB for a token, and 18 digits on
 either side of the point. A client that leaves 64 MiB of FIX or 100,000 frames unread is dropped. Orders stay in memory
@@ -58,12 +62,15 @@ until the simulator stops.
 from fixengine.sim.account import Balance
 from fixengine.sim.moonbase.simulator import MoonbaseSimulator
 from fixengine.sim.orders import Fill, Order
+from fixengine.sim.quirks import MOONBASE_QUIRKS, TRESSO_QUIRKS
 from fixengine.sim.settings import MakerSettings, Market, MoonbaseSettings, TressoSettings
 from fixengine.sim.simulator import Simulator
 from fixengine.sim.thread import BlockingSimulator, SimulatorThread
 from fixengine.sim.tresso.simulator import TressoSimulator
 
 __all__ = [
+    "MOONBASE_QUIRKS",
+    "TRESSO_QUIRKS",
     "Balance",
     "BlockingSimulator",
     "Fill",

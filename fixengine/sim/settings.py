@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import TYPE_CHECKING, Literal
+
+from fixengine.sim.quirks import MOONBASE_QUIRKS, TRESSO_QUIRKS, check_quirks
 
 if TYPE_CHECKING:
     from ssl import SSLContext
@@ -78,6 +80,8 @@ class VenueSettings:
     """Charged on every fill, in the quote asset."""
     clock_skew_seconds: float = 0.0
     """How far the venue's clock is ahead of this machine's."""
+    quirks: Collection[str] = ()
+    """Other readings of the venue's document: names from `TRESSO_QUIRKS` or `MOONBASE_QUIRKS`."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -116,6 +120,9 @@ class TressoSettings(VenueSettings):
     book_interval_seconds: float | None = 1.0
     """An unchanged book is sent again this often. With None, only changes are sent."""
 
+    def __post_init__(self) -> None:
+        check_quirks(self.quirks, TRESSO_QUIRKS)
+
 
 @dataclass(frozen=True, kw_only=True)
 class MoonbaseSettings(VenueSettings):
@@ -140,3 +147,6 @@ class MoonbaseSettings(VenueSettings):
     cancel_finds_closed_orders: bool = False
     """The cancel of a filled or cancelled order gets `not_found`, or with True the order as it stands."""
     trade_event: Literal["insert", "upsert"] = "insert"
+
+    def __post_init__(self) -> None:
+        check_quirks(self.quirks, MOONBASE_QUIRKS)

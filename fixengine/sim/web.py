@@ -104,13 +104,14 @@ class WebListener(Listener):
         port: int,
         tls: SSLContext | None,
         routes: Sequence[BaseRoute],
-        now_seconds: Callable[[], float],
+        now_seconds: Callable[[], float] | None,
     ) -> None:
         super().__init__(host, port, tls)
         for name in ("uvicorn.error", "uvicorn.access"):
             logging.getLogger(name).addFilter(_mask_credentials)
+        app = Starlette(routes=routes)
         self._config = uvicorn.Config(
-            _dated(Starlette(routes=routes), now_seconds),
+            app if now_seconds is None else _dated(app, now_seconds),
             log_config=None,
             proxy_headers=False,
             timeout_keep_alive=_KEEP_ALIVE_SECONDS,

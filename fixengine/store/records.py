@@ -12,6 +12,7 @@ from fixengine.core.breaks import Break
 from fixengine.core.changes import Position
 from fixengine.core.events import AnyEvent, ClientReport
 from fixengine.core.orders import Fill, Order, Placement
+from fixengine.core.states import PlacementState
 from fixengine.store import tables
 
 T = TypeVar("T")
@@ -32,6 +33,7 @@ _KEYS: BindParameter[Any] = bindparam("keys", expanding=True)
 _ORDERS = select(tables.orders.c.data).where(tables.orders.c.id.in_(_KEYS))
 _NAMES = select(*tables.order_names.c["order_id", "cl_ord_id", "since"]).where(tables.order_names.c.order_id.in_(_KEYS))
 _PLACEMENTS = select(tables.placements.c.data).where(tables.placements.c.order_id.in_(_KEYS))
+_LATEST_PLACEMENTS = select(tables.placements.c.data).order_by(tables.placements.c.id.desc()).limit(1_000)
 _FILLS = select(*tables.fills.c["order_id", "data"]).where(tables.fills.c.order_id.in_(_KEYS))
 _ABSORBED = select(tables.absorbed_trades).where(tables.absorbed_trades.c.placement_id.in_(_KEYS))
 _NEXT_INSTRUMENT = select(func.min(tables.orders.c.instrument)).where(tables.orders.c.instrument > bindparam("after"))
@@ -96,6 +98,11 @@ def load_instruments(connection: Connection) -> list[str]:
 def load_fact(connection: Connection, name: str, type_: type[T], default: T) -> T:
     data = connection.scalar(_FACT, {"name": name})
     return default if data is None else decode(data, type=type_)
+
+
+def load_last_filled(connection: Connection) -> list[Placement]:
+    latest = map(decode_placement, reversed(connection.scalars(_LATEST_PLACEMENTS).all()))
+    return [placement for placement in latest if placement.state is PlacementState.FILLED]
 
 
 _FACT: Select[str] = select(tables.facts.c.data).where(tables.facts.c.name == bindparam("name"))

@@ -107,6 +107,7 @@ class Store:
                 halts=load_fact(connection, "halts", list[Halt], []),
                 last_seen=load_fact(connection, "last_seen", dict[str, int], {}),
                 instruments=records.load_instruments(connection),
+                last_filled=records.load_last_filled(connection),
             )
 
     def recall(self, wanted: Wanted) -> list[Order]:

@@ -1,7 +1,7 @@
 """What a venue adapter is. A package offers one with a `VenueType` in the entry-point group `fixengine.venues`."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 from pydantic import Field
@@ -27,6 +27,24 @@ class VenueSettings(Section):
         """Raise ValueError if the venue cannot be used with these symbols."""
 
 
+class OpenOrders:
+    """What the engine has at the venue, for an adapter that must ration its requests.
+
+    This one stands in where there is no engine. It takes each symbol to have an order whose id is not known.
+    """
+
+    def exist(self, symbol: str) -> bool:
+        return True
+
+    def await_a_cancel(self, symbol: str) -> bool:
+        """Also while the venue is down, when no `Cancel` is sent."""
+        return False
+
+    def venue_ids(self, symbol: str) -> set[str | None]:
+        """With None for any order that the venue has not named yet."""
+        return {None}
+
+
 @dataclass(frozen=True)
 class VenueContext:
     """The engine's side of an adapter. Call it only from the engine's event loop."""
@@ -40,6 +58,7 @@ class VenueContext:
     # A short text that outlives the process, such as how much of a rate limit is spent. Never a secret.
     saved: str
     save: Callable[[str], None]
+    open_orders: OpenOrders = field(default_factory=OpenOrders)
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 
 from fixengine.config.textfile import FileError
 from fixengine.fix.cfg import InitiatorSettings, read_initiator_settings
+from fixengine.fix.hours import is_in_hours
 from fixengine.fix.session import Session, initiator_settings
 from tests.support.engines import TRESSO_CFG
 
@@ -112,5 +113,6 @@ def test_any_edit_is_a_file_error_or_settings_that_quickfix_takes(read, start, l
         cfg = read(CFG[:start] + text + CFG[start + length :])
     except FileError:
         return
-    settings = initiator_settings(cfg.heartbeat_seconds, cfg.logon_timeout_seconds, cfg.schedule)
+    assert is_in_hours(cfg.schedule, 0) or cfg.schedule
+    settings = initiator_settings()
     assert Session("t", None, (cfg.begin_string, cfg.sender_comp_id, cfg.target_comp_id), settings).next_out == 1

@@ -1,6 +1,15 @@
 """Each way to reach a simulated venue, and the configuration that goes with it."""
 
-from fixengine.sim import MoonbaseSettings, MoonbaseSimulator, TressoSettings, TressoSimulator
+import os
+
+from fixengine.sim import (
+    MOONBASE_QUIRKS,
+    TRESSO_QUIRKS,
+    MoonbaseSettings,
+    MoonbaseSimulator,
+    TressoSettings,
+    TressoSimulator,
+)
 from tests.support.engines import VENUE_KEY, Site
 
 ROUTES = ("tresso", "tresso-fix-and-rest", "tresso-rest", "moonbase")
@@ -14,7 +23,9 @@ def venue_of(route):
 
 
 def simulator_for(route, **settings):
-    """Moonbase's limits are raised, unless they are given."""
+    """Moonbase's limits are raised, unless they are given. SIMULATOR_QUIRK=name switches one on for its venue."""
+    if (quirk := os.environ.get("SIMULATOR_QUIRK")) in (MOONBASE_QUIRKS if route == "moonbase" else TRESSO_QUIRKS):
+        settings = {"quirks": [quirk]} | settings
     if route == "moonbase":
         limits = {"max_joins": _PLENTY, "max_requests": _PLENTY, "max_snapshot_rows": _PLENTY}
         return MoonbaseSimulator(MoonbaseSettings(**limits | settings))

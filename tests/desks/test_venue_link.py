@@ -39,6 +39,16 @@ def test_a_refused_logon_is_explained_and_tried_again_with_a_fresh_token(site, v
     assert "trying again in 1 s" in caplog.text
 
 
+def test_when_the_sessions_hours_open_the_first_message_is_a_logon(site, venue):
+    start, end = (time.strftime("%H:%M:%S", time.gmtime(time.time() + seconds)) for seconds in (2, 3_600))
+    with (site.folder / "tresso.cfg").open("a") as cfg:
+        cfg.write(f"StartTime={start}\nEndTime={end}\n")
+    with EngineThread(site) as engine:
+        venue.log_on()
+        engine.wait_for_venue()
+    assert venue.received[0].matches("35=A|34=1|108=30")
+
+
 def test_an_order_is_never_resent(desk42, venue):
     placement = open_x(desk42, venue)
     venue.send("35=2|7=1|16=0")

@@ -65,6 +65,10 @@ class Audit:
     def went_unanswered(self, placed):
         return placed.id in self._late or (placed.state is PlacementState.SENT and self.age_of(placed) >= DEADLINE)
 
+    def on_crash(self):
+        """No reply to what the engine had sent can come now."""
+        self._late.update(placed.id for placed in self.placements.values() if placed.state is PlacementState.SENT)
+
     def age_of(self, placed):
         return self._timeline.elapsed - self._released_at.get(placed.id, self._timeline.elapsed)
 

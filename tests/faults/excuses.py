@@ -1,6 +1,7 @@
 """All that the checks let pass: where the engine cannot know the truth, and what may cause each kind of break."""
 
 from fixengine.core.breaks import BreakKind
+from fixengine.core.states import Word
 from fixengine.core.times import SECOND
 from tests.faults.scenario import NAMELESS
 from tests.faults.venues import likeness
@@ -87,6 +88,8 @@ def has_cause(world, raised):
     if kind is BreakKind.STUCK_STOP:
         return audit.orders[raised.order_id].fired
     venue = world.venues[raised.venue]
+    if kind is BreakKind.VENUE_PAUSED:
+        return sum(order.word is Word.REJECTED for order in venue.orders) >= 20
     if not raised.placement_id:
         named = [order for order in venue.orders if is_about(raised, venue, order)]
         return any(order.placement_id is None or is_confusable(world, venue.name, order) for order in named)
@@ -101,9 +104,9 @@ def has_cause(world, raised):
         case BreakKind.MISSING_ORDER:
             return denied
         case BreakKind.STRAY_ORDER:
-            return placed.id in audit.given_up
+            return placed.id in audit.given_up or "stale answer" in marks
         case BreakKind.AMBIGUOUS_MATCH:
-            return is_confusable(world, venue.name, placed)
+            return is_confusable(world, venue.name, placed) or "clock step" in world.troubles
         case BreakKind.UNVERIFIABLE:
             return f"short snapshot at {venue.name}" in world.troubles or audit.age_of(placed) >= 60 * SECOND
         case BreakKind.CANCEL_UNCONFIRMED:

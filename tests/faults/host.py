@@ -97,6 +97,7 @@ class Host:
         self._timeline.note("engine", "is gone")
         self.engine, self._heard, self._handled = None, [], []
         self.world.troubles |= {"outage", "crash"}
+        self.world.audit.on_crash()
         for venue in self.world.venues.values():
             venue.link.cut(0)
         for desk in self.world.desks.values():

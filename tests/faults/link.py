@@ -8,6 +8,8 @@ from fixengine.core.times import SECOND
 class Link:
     def __init__(self, world, venue):
         self.up = False
+        self._has_side_door = False  # it is down, but cancels and questions get through, and their answers back
+        self._is_answering = False
         self._world, self._venue = world, venue
         self._timeline, self._scenario = world.timeline, world.scenario
         self._latency = world.scenario.random.choice((500, 10_000, 150_000))
@@ -18,13 +20,15 @@ class Link:
         host = self._world.host
         is_wanted = host.engine is not None and self._venue.name in host.rules.venues
         if not self.up and is_wanted and self._timeline.elapsed >= self._down_until:
-            self.up = True
+            self.up, self._has_side_door = True, False
             self._world.host.submit(VenueUp(self._venue.name))
             self._venue.on_logon()
 
-    def cut(self, duration):
-        if self.up:
-            self._world.host.submit(VenueDown(self._venue.name, "the link was cut"))
+    def cut(self, duration, leaves_a_side_door=False):
+        was_reachable = self.up or self._has_side_door
+        self._has_side_door = was_reachable and leaves_a_side_door
+        if was_reachable:
+            self._world.host.submit(VenueDown(self._venue.name, "the link was cut", self._has_side_door))
         self.up = False
         self._connection += 1
         self._down_until = max(self._down_until, self._timeline.elapsed + duration)
@@ -43,7 +47,7 @@ class Link:
 
     def report(self, report, about=()):
         """`about` is what the report tells of which orders, for the model to know what the engine has heard."""
-        if not self.up or self._scenario.happens("drop report"):
+        if not (self.up or (self._has_side_door and self._is_answering)) or self._scenario.happens("drop report"):
             self._timeline.note(f"{self._venue.name} -x", report)
             return
         delays = [self._scenario.a_while() if self._scenario.happens("delay report") else 0]
@@ -65,7 +69,7 @@ class Link:
                 self._world.host.submit(NotSent(self._venue.name, instruction.ticket.id, "it could not be written"))
                 return
             self._world.audit.on_place(instruction.ticket)
-        if not self.up or self._scenario.happens("drop request"):
+        if not (self.up or self._has_side_door) or self._scenario.happens("drop request"):
             self._timeline.note(f"x- {self._venue.name}", instruction)
             return
         # One that is delayed waits inside the venue, so it outlives the connection.
@@ -80,4 +84,6 @@ class Link:
             del self._venue.on_its_way[instruction.ticket.id]
         if connection in (None, self._connection):
             self._timeline.note(f"-> {self._venue.name}", instruction)
+            self._is_answering = not isinstance(instruction, Place)
             self._venue.receive(instruction, asked_at)
+            self._is_answering = False

@@ -66,6 +66,7 @@ STEPS = {
     "throttle cancels": 0.6,
     "edit the configuration": 0.5,
     "cut link": 1.2,
+    "leave a side door": 0.4,
     "amend trade": 3,
     "cancel unasked": 0.7,
     "foreign order": 0.7,

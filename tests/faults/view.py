@@ -13,7 +13,8 @@ MAX_SPREAD = Decimal("0.1")
 class View:
     def __init__(self, rules, halts, started_at):
         self.rules, self.started_at = rules, started_at
-        self.down_since = dict.fromkeys(rules.venues, started_at)
+        self.unreachable_since = dict.fromkeys(rules.venues, started_at)
+        self._up = set()
         self._halts = halts
         self._restricted = set()
         self._books, self._mids = {}, {}
@@ -21,9 +22,13 @@ class View:
     def take(self, item, at):
         match item:
             case VenueUp():
-                self.down_since.pop(item.venue, None)
+                self._up.add(item.venue)
+                self.unreachable_since.pop(item.venue, None)
             case VenueDown():
-                self.down_since.setdefault(item.venue, at)
+                self._up.discard(item.venue)
+                self.unreachable_since.setdefault(item.venue, at)
+                if item.can_cancel:
+                    del self.unreachable_since[item.venue]
             case VenueRestricted():
                 (self._restricted.add if item.text else self._restricted.discard)(item.venue)
             case Book():
@@ -33,8 +38,7 @@ class View:
         return next((each for each in self.rules.instruments.values() if each.name.upper() == name.upper()), None)
 
     def takes_orders(self, venue):
-        is_up = venue in self.rules.venues and venue not in self.down_since
-        return is_up and venue not in self._restricted and (Scope.VENUE, venue) not in self._halts
+        return venue in self._up and venue not in self._restricted and (Scope.VENUE, venue) not in self._halts
 
     def touches(self, name, side, directed, at):
         """By venue, the best price of each sound book that an order on this side could trade at."""

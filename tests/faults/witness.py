@@ -331,7 +331,8 @@ class Witness:
         waits = [(since, CANCEL_DEADLINE) for what, since in order.waits.items() if what in _THIRTY_SECONDS]
         for child in live:
             waits += [(child.placed_at + 2 * SECOND, CANCEL_DEADLINE)] if child.state is PlacementState.SENT else []
-            waits += [(self.view.down_since.get(child.leg.venue), STATE_DEADLINE), (child.asked_since, STATE_DEADLINE)]
+            silences = self.view.unreachable_since.get(child.leg.venue), child.asked_since
+            waits += [(since, STATE_DEADLINE) for since in silences]
         if any(since is not None and self._has_waited(since, deadline) for since, deadline in waits):
             self._world.timeline.reached["wait outlasts its deadline"] += 1
             # Each step has a deadline of its own, so an order that has just taken one is not waiting in silence.

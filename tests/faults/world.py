@@ -96,9 +96,14 @@ class World:
             before = self.audit.event_count
             self._operator.settle_ambiguities()
             self.timeline.run_for(self.scenario.rules.reconcile_interval + 8 * SECOND)
-            if self.audit.event_count == before:
+            if self.audit.event_count == before and not self._an_order_expires_soon():
                 return
         require(False, "it converges")
+
+    def _an_order_expires_soon(self):
+        state = self.host.engine.core.state
+        expiries = (order.terms.expire_at for order in state.orders.values() if order.is_open and not order.ending)
+        return any(at is not None and at < state.now + 8 * SECOND for at in expiries)
 
     def _reconcile_again(self):
         before = self.audit.event_count
@@ -163,6 +168,9 @@ class World:
             case "cut link" | "long outage":
                 self.troubles.add("outage")
                 venue.link.cut(a_while() if step == "cut link" else self.scenario.an_age())
+            case "leave a side door":
+                self.troubles.add("outage")
+                venue.link.cut(self.scenario.an_age(), leaves_a_side_door=venue.name == WITH_IDS)
             case "edit the configuration":
                 self.troubles.add("edit")
                 self.host.restart_with(random.choice(EDITS)(self.scenario.rules, random))

@@ -64,6 +64,9 @@ ONLY_THESE_MEMBERS = {
 # The client and the adapter drive a Moonbase channel with these.
 INTERNAL_TO_CHANNELS = {
     "__init__",
+    "awaits_a_metered_reply",
+    "is_joining",
+    "wake_if_unjoined",
     "keep_joined",
     "link_lost",
     "receive",

@@ -21,7 +21,7 @@ from tests.support.api import ServedEngine
 from tests.support.engines import VENUE_KEY, Site, secret_of
 from tests.support.simulators import eventually, running_tresso
 
-PAGES = [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]
+PAGES = [*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")]
 each_page = pytest.mark.parametrize("page", sorted(PAGES), ids=lambda page: page.stem)
 
 

@@ -25,7 +25,7 @@ def test_the_manual_lists_the_public_modules():
 
 
 def test_the_manual_names_every_key_command_route_and_metric(names):
-    manual = " ".join(page.read_text() for page in (ROOT / "docs").glob("*.md"))
+    manual = " ".join(page.read_text() for page in (ROOT / "docs").rglob("*.md"))
     words = set(re.findall(r"[\w-]+", manual))
     last_parts = (
         r"key (?:\S+\.)?(\w+)",

@@ -1,13 +1,13 @@
-"""The code in docs/venues.md, run as it is printed."""
+"""The code in docs/venues, run as it is printed."""
 
 import re
 import tomllib
 from pathlib import Path
 
-from fixengine.sim import MoonbaseSimulator, TressoSimulator
+from fixengine.sim import MOONBASE_QUIRKS, TRESSO_QUIRKS, MoonbaseSimulator, TressoSimulator
 from tests.support.engines import EngineThread, Site
 
-PAGE = (Path(__file__).parents[2] / "docs" / "venues.md").read_text()
+PAGE = "\n".join(page.read_text() for page in sorted((Path(__file__).parents[2] / "docs" / "venues").glob("*.md")))
 
 
 def block(containing):
@@ -42,6 +42,10 @@ def test_the_adapter_is_found_by_its_entry_point_and_trades(tmp_path, monkeypatc
         desk.expect("150=E", "150=5|11=Y", "32=3|31=100|39=2|30=mine")
         desk.close()
         assert engine.breaks() == []
+
+
+def test_each_quirk_is_beside_its_assumption():
+    assert [quirk for quirk in (*TRESSO_QUIRKS, *MOONBASE_QUIRKS) if f"`{quirk}`" not in PAGE] == []
 
 
 async def test_the_tresso_client(monkeypatch):

@@ -91,7 +91,7 @@ def send(state: State) -> None:
     """At the end of a batch."""
     for name, venue in state.venues.items():
         line = venue.cancels
-        if not (line.first or line.again) or not venue.up or state.steady < line.paused_until:
+        if not (line.first or line.again) or not venue.reachable or state.steady < line.paused_until:
             continue
         while line.out and next(iter(line.out.values())) + ANSWER_TIME <= state.steady:
             line.out.popitem(last=False)  # a silent venue must not hold up the rest
@@ -167,7 +167,7 @@ def on_tick(state: State) -> None:
         placement = state.placements[placement_id]
         if not state.has_break(BreakKind.CANCEL_REFUSED, str(placement_id)):
             why = _HELD_UP_BY.get(placement.cancel, "the venue does not answer")
-            why = why if state.venues[placement.venue].up else "the venue is down"
+            why = why if state.venues[placement.venue].reachable else "the venue is down"
             text = f"{placement.venue} has not confirmed a cancel in {CANCEL_DEADLINE // SECOND} s: {why}"
             overdue.flag(state, BreakKind.CANCEL_UNCONFIRMED, placement, text)
 
@@ -216,7 +216,7 @@ def _retry(state: State, placement: Placement) -> None:
         and 0 < its_sent_at <= state.cancel_attempts[placement.id].sent_at
     ):
         state.cancel_retries.set(placement.id, state.steady + SECOND_OPINION)
-    elif venue.up:
+    elif venue.reachable:
         step(state, placement, CancelWord.RETRY)
 
 

@@ -11,7 +11,7 @@ from msgspec.structs import replace
 
 from fixengine.core.accounting import precision
 from fixengine.core.amounts import ZERO, plain
-from fixengine.core.at_venue import cancelling, placing, tracking
+from fixengine.core.at_venue import cancelling, control_order, placing, tracking
 from fixengine.core.breaks import BreakKind
 from fixengine.core.memory.state import State
 from fixengine.core.memory.venue import Likeness, VenueState, likeness
@@ -29,6 +29,8 @@ _ROUNDING = Decimal("0.001")
 def on_report(state: State, report: OrderReport) -> None:
     venue = state.venues[report.venue]
     report = without_noise(venue, report)
+    if report.is_answer and report.placement_id is not None:
+        control_order.on_answer(state, report.venue, report.placement_id, is_known=report.word is not Word.REJECTED)
     _route(state, report)
     if venue.early_reports and (placement := state.placements.get(report.placement_id or 0)) is not None:
         release_early_reports(state, venue, [likeness(placement)])
@@ -43,6 +45,7 @@ def on_cancel_refused(state: State, refused: CancelRefused) -> None:
 
 
 def on_no_such_order(state: State, answer: NoSuchOrder) -> None:
+    control_order.on_answer(state, answer.venue, answer.placement_id, is_known=False)
     placement = _by_our_id(state, answer.venue, answer.placement_id)
     if placement is not None and placement.is_tracked:
         tracking.on_not_found(state, placement, state.inquiry(placement).asked_at)
@@ -125,6 +128,7 @@ def is_new_enough(state: State, placement: Placement, report: OrderReport) -> bo
 
 def not_ours(state: State, report: OrderReport) -> None:
     text = f"{report.venue} reports order {report.venue_order_id or report.placement_id}, which is not ours"
+    text += f": {report.anomaly}" if report.anomaly else ""
     state.raise_break(BreakKind.UNKNOWN_ORDER, subject_of(report), text, report.venue, report=report)
 
 

@@ -64,6 +64,8 @@ def move(state: State, placement: Placement, word: Word, text: str = "") -> None
     state.stir(order)
     about = placement.id, placement.venue, new, placement.venue_order_id, text
     state.changes.events.append(PlacementMoved(state.next_id(), state.now, order.client, order.id, *about))
+    if new is PlacementState.FILLED:
+        venue.last_filled[placement.symbol] = placement
     if new not in LIVE:
         cancelling.step(state, placement, CancelWord.ENDED)
     if state.breaks and new not in UNANSWERED:
@@ -102,7 +104,7 @@ def leave_queue(state: State, placement: Placement) -> None:
 
 
 def _start_the_clock(state: State, placement: Placement) -> None:
-    state.inquiries[placement.id] = Inquiry(state.steady)
+    state.inquiries[placement.id] = Inquiry(state.steady, state.venues[placement.venue].control_for(placement.symbol))
     state.questions.set(placement.id, state.steady + ANSWER_TIME)
 
 

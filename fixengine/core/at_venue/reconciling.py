@@ -5,7 +5,7 @@ It only asks. The answers are ordinary reports, so asking again changes nothing.
 
 from itertools import islice
 
-from fixengine.core.at_venue import cancelling, identifying, overdue, placing
+from fixengine.core.at_venue import cancelling, identifying, overdue, pausing, placing
 from fixengine.core.breaks import BreakKind
 from fixengine.core.events import VenueChanged
 from fixengine.core.instructions import Query, Survey, Ticket
@@ -21,43 +21,57 @@ _LAST_RETRY = 15 * SECOND
 _QUICK_RETRIES = 3  # after these, a question no longer spends a scarce survey
 _BURST = SECOND // 4  # how much unused pace is kept
 _SURVEY_GAP = 3 * SECOND
+_POLL_INTERVAL = 3 * SECOND
 _DEADLINES = {PlacementState.SENT: ACKNOWLEDGEMENT_DEADLINE, PlacementState.PENDING: ACCEPTANCE_DEADLINE}
 
 
-def resume(state: State) -> None:
+def resume(state: State, last_filled: list[Placement]) -> None:
     """Pick up the placements that were loaded at start-up."""
     overdue.resume(state)
+    for filled in last_filled:
+        if filled.venue in state.venues:
+            state.venues[filled.venue].last_filled[filled.symbol] = filled
     for venue in state.venues.values():
         for placement in venue.tracked():
             cancelling.resume(state, placement)
             if placement.watch_until is not None:
                 state.inquiry(placement).watch_ends_at = min(placement.watch_until, state.steady + WATCH_TIME)
             if _is_in_question(state, placement):
-                state.inquiry(placement)
+                state.inquiry(placement).control = venue.control_for(placement.symbol)
                 state.ask_later(placement, 0)
     placing.resume(state)
+    pausing.resume(state)
 
 
 def on_venue_up(state: State, report: VenueUp) -> None:
-    venue = state.venues[report.venue]
-    venue.up, venue.clock_lead = True, state.clock_steps.lead
+    state.venues[report.venue].up = True
     state.changes.events.append(VenueChanged(state.next_id(), state.now, "", 0, report.venue, up=True))
-    for placement in list(venue.tracked()):
-        if placement.id in state.inquiries:
-            state.inquiries[placement.id].asks = 0
-        cancelling.on_logon(state, placement)
-        if _is_in_question(state, placement):
-            venue.urgent[placement.id] = placement
-    _reconcile(state, report.venue, urgent=True)
+    _on_new_link(state, report.venue)
 
 
 def on_venue_down(state: State, report: VenueDown) -> None:
     venue = state.venues[report.venue]
     if venue.up or venue.down_because != report.text:
         state.changes.events.append(VenueChanged(state.next_id(), state.now, "", 0, report.venue, False, report.text))
-    if venue.up and venue.silent_since is None:
+    if report.can_cancel and (venue.up or not venue.reachable):
+        venue.up = False
+        _on_new_link(state, report.venue)
+    elif venue.reachable and not report.can_cancel and venue.silent_since is None:
         venue.silent_since = state.steady
-    venue.up, venue.down_because = False, report.text
+    venue.up, venue.reachable, venue.down_because = False, report.can_cancel, report.text
+
+
+def _on_new_link(state: State, name: str) -> None:
+    """Whatever was on its way by the old one may be lost."""
+    venue = state.venues[name]
+    venue.reachable, venue.clock_lead = True, state.clock_steps.lead
+    for placement in list(venue.tracked()):
+        if placement.id in state.inquiries:
+            state.inquiries[placement.id].asks = 0
+        cancelling.on_logon(state, placement)
+        if _is_in_question(state, placement):
+            venue.urgent[placement.id] = placement
+    _reconcile(state, name, urgent=True)
 
 
 def on_venue_restricted(state: State, report: VenueRestricted) -> None:
@@ -79,7 +93,7 @@ def on_tick(state: State) -> None:
     for name, venue in state.venues.items():
         if venue.early_reports:
             identifying.release_early_reports(state, venue, list(venue.early_reports))
-        if not venue.up:
+        if not venue.reachable:
             _check_silence(state, name, venue)
             continue
         venue.silent_since = None
@@ -94,10 +108,18 @@ def on_tick(state: State) -> None:
 
 def _reconcile(state: State, name: str, *, urgent: bool) -> None:
     venue = state.venues[name]
-    venue.next_reconcile_at = state.steady + state.rules.reconcile_interval
+    venue.next_reconcile_at = state.steady + _interval(state, venue)
     listed = [symbol for at, symbol in state.markets.instruments if at == name]
     for symbol in sorted({*venue.by_symbol, *listed}):
         _ask_about(state, venue, symbol, urgent=urgent)
+
+
+def _interval(state: State, venue: VenueState) -> int:
+    """A venue that is down sends no reports, so asking is the only way to hear of a fill."""
+    if venue.up:
+        return state.rules.reconcile_interval
+    queries = sum(map(len, venue.by_symbol.values())) // (venue.rules.capabilities.query_size or 1)
+    return min(state.rules.reconcile_interval, _POLL_INTERVAL + queries * SECOND)
 
 
 def _ask_about(state: State, venue: VenueState, symbol: str, *, urgent: bool) -> None:

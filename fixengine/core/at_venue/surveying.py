@@ -1,6 +1,6 @@
 """Reads a venue's list of the account's orders in one symbol: ours, ours whose replies were lost, and strangers."""
 
-from fixengine.core.at_venue import identifying, overdue, tracking
+from fixengine.core.at_venue import control_order, identifying, overdue, tracking
 from fixengine.core.breaks import BreakKind
 from fixengine.core.memory.state import State
 from fixengine.core.memory.venue import Likeness, likeness
@@ -10,6 +10,9 @@ from fixengine.core.states import FINAL_WORDS, LIVE, PlacementState
 from fixengine.core.times import ANSWER_TIME, HOUR
 
 WRONG_CLOCK = 24 * HOUR  # an order that the venue dates this much too early may still be ours
+
+_TOO_SHORT = "does not reach back far enough to show it"
+_LACKS_A_FILL = "lacks an order that it filled, so this one may have filled too"
 
 _Strangers = dict[Likeness, list[OrderReport]]
 
@@ -30,7 +33,7 @@ def on_snapshot(state: State, snapshot: Snapshot) -> None:
             _account_for(state, placement, snapshot, asked_at, strangers)
     left = [report for reports in strangers.values() for report in reports]
     for report in left:
-        if report.word not in FINAL_WORDS:
+        if report.word not in FINAL_WORDS or report.anomaly:
             identifying.not_ours(state, report)
     if not venue.takes_our_ids:
         seen = venue.strangers.get(snapshot.symbol, {})
@@ -97,10 +100,11 @@ def _account_for(state: State, placement: Placement, snapshot: Snapshot, asked_a
         state.raise_break(BreakKind.AMBIGUOUS_MATCH, placement, f"it could be {which.format(snapshot.venue, ids)}")
     since = snapshot.complete_since
     reaches_back = since is not None and since <= max(sent_at - identifying.CLOCK_SKEW, 0)
-    if placement.watch_until is not None or (reaches_back and not matches):
+    is_partial = placement.state is PlacementState.SENT and control_order.is_left_out(state, placement, snapshot)
+    if placement.watch_until is not None or (reaches_back and not is_partial and not matches):
         tracking.on_not_found(state, placement, asked_at)
     elif not matches:
-        text = f"{snapshot.venue}'s list of orders does not reach back far enough to show it"
+        text = f"{snapshot.venue}'s list of orders {_LACKS_A_FILL if is_partial else _TOO_SHORT}"
         if placement.state in LIVE:
             overdue.flag(state, BreakKind.UNVERIFIABLE, placement, text)
         else:

@@ -6,7 +6,7 @@ from msgspec.structs import replace
 
 from fixengine.core.accounting import acceptance, amendments, booking, precision
 from fixengine.core.amounts import plain
-from fixengine.core.at_venue import cancelling, overdue, placing
+from fixengine.core.at_venue import cancelling, control_order, overdue, pausing, placing
 from fixengine.core.breaks import BreakKind
 from fixengine.core.memory.state import State
 from fixengine.core.orders import Placement
@@ -91,6 +91,8 @@ def on_not_found(state: State, placement: Placement, asked_at: int, as_rejected:
         state.settle_doubt(placement)  # it is as closed as we thought
         return
     inquiry.not_found_at = inquiry.not_found_at or state.steady
+    if placement.state is PlacementState.SENT:
+        control_order.ask(state, placement)
     # The first question may have overtaken the order, or been asked before its last chance to be sent.
     if asked_at < max(inquiry.not_found_at, inquiry.sent_at + SEND_DEADLINE) + SECOND_OPINION:
         if placement.state is not PlacementState.SENT:
@@ -99,7 +101,10 @@ def on_not_found(state: State, placement: Placement, asked_at: int, as_rejected:
     is_rejected = inquiry.is_rejected
     is_unaccepted = placement.state in (PlacementState.PENDING, PlacementState.STRAY) and not placement.filled
     state.settle_doubt(placement)
-    if placement.state is PlacementState.SENT or (as_rejected and is_unaccepted):
+    if placement.state is PlacementState.SENT and control_order.is_denied(state, placement):
+        text = f"{placement.venue} knows no such order, but it also denies one that it filled. So this may have filled"
+        state.raise_break(BreakKind.UNKNOWN_OUTCOME, placement, text)
+    elif placement.state is PlacementState.SENT or (as_rejected and is_unaccepted):
         placing.move(state, placement, Word.NEVER_ARRIVED, f"asked twice, {as_rejected or 'it knew no such order'}")
     elif is_rejected:
         placing.move(state, placement, Word.REJECTED, "it rejected the order after it had accepted it")
@@ -120,6 +125,7 @@ def _heard(state: State, placement: Placement) -> None:
 
 def _apply(state: State, placement: Placement, report: OrderReport) -> None:
     order, count = state.orders[placement.order_id], len(state.changes.events)
+    was_unanswered = placement.state in UNANSWERED
     if (report.filled or 0) > placement.filled or booking.trade_in(report) is not None:
         placing.move(state, placement, Word.OPEN)  # a fill proves that the venue has the order, whatever we thought
         acceptance.confirm(state, order, placement)
@@ -129,8 +135,11 @@ def _apply(state: State, placement: Placement, report: OrderReport) -> None:
     word = _believed(state, placement, report)
     if word is Word.REJECTED and was in UNANSWERED:
         placing.refuse(state, placement, word, report.text)
+        pausing.on_rejected(state, placement, report.text)
     elif word is not None:
         placing.move(state, placement, word, report.text)
+    if was_unanswered and placement.state in ACCEPTED:
+        pausing.on_accepted(state, placement)
     if was in UNANSWERED and placement.state in ACCEPTED:
         acceptance.confirm(state, order, placement)
     if len(state.changes.events) > count:

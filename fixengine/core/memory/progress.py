@@ -4,13 +4,14 @@ from decimal import Decimal
 
 from msgspec import Struct
 
-from fixengine.core.orders import Fill, Order
+from fixengine.core.orders import Fill, Order, Placement
 
 
 class Inquiry(Struct, gc=False):
     """Finding out about one placement."""
 
     sent_at: int
+    control: Placement | None = None  # the venue's last fill before it
     asked_at: int = 0
     asks: int = 0
     unheard_since: int = 0  # the first question that has had no answer

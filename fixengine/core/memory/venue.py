@@ -2,6 +2,7 @@
 
 from collections import OrderedDict, defaultdict
 from collections.abc import Iterator
+from dataclasses import dataclass
 from decimal import Decimal
 
 from fixengine.core.breaks import BreakKind
@@ -11,6 +12,7 @@ from fixengine.core.reports import OrderReport
 from fixengine.core.rules import VenueRules
 
 MAX_CANCELS_OUT = 5_000
+EVERY_CLIENT = ""
 
 # All that tells two orders apart at a venue that takes no id from us: symbol, side, quantity, price.
 Likeness = tuple[str | None, Side | None, Decimal | None, Decimal | None]
@@ -32,13 +34,30 @@ class CancelLine:
         self.last_answer = 0, 0  # when the venue last answered one, and when that one had been sent
 
 
+@dataclass
+class Pause:
+    rejections: int = 0  # in a row
+    length: int = 0
+    until: int = 0
+    after_id: int = 0  # the last id that was minted before it began
+    text: str = ""
+
+
+@dataclass
+class Control:
+    asked_at: int = 0
+    is_denied: bool = False
+
+
 class VenueState:
     def __init__(self, rules: VenueRules, steady: int) -> None:
         self.rules = rules
-        self.up = False
+        self.up = False  # it takes orders
+        self.reachable = False  # it takes cancels and questions, which it may though it is down
         self.down_because = "not connected yet"
-        self.silent_since: int | None = steady  # None while it is up, and once its silence is a break
+        self.silent_since: int | None = steady  # None while it is reachable, and once its silence is a break
         self.restricted = ""
+        self.pauses: dict[str, Pause] = {}  # by client
         self.by_symbol: dict[str, dict[int, Placement]] = {}  # the tracked placements
         self.by_venue_order_id: dict[str, tuple[Placement, ...]] = {}  # a venue may use an id again
         self.own_prices = OwnPrices()
@@ -51,6 +70,8 @@ class VenueState:
         self.surveyed_at: dict[str, int] = {}
         self.next_query_at = 0
         self.next_reconcile_at = 0
+        self.last_filled: dict[str, Placement] = {}  # by symbol
+        self.controls: dict[int, Control] = {}  # by the id of one of those
         # Only where the venue takes no id from us.
         self.twins: dict[Likeness, OrderedDict[int, Placement]] = {}  # the one that was sent, then those behind it
         self.early_reports: dict[Likeness, dict[str, OrderReport]] = {}  # by the venue's id
@@ -61,6 +82,13 @@ class VenueState:
     @property
     def takes_our_ids(self) -> bool:
         return self.rules.capabilities.client_ids
+
+    def paused_because(self, client: str, steady: int) -> str:
+        pauses = (self.pauses.get(name) for name in (EVERY_CLIENT, client))
+        return next((pause.text for pause in pauses if pause is not None and steady < pause.until), "")
+
+    def control_for(self, symbol: str) -> Placement | None:
+        return self.last_filled.get(symbol) or next(iter(self.last_filled.values()), None)
 
     def tracked(self) -> Iterator[Placement]:
         for placements in self.by_symbol.values():

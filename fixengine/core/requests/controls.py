@@ -60,7 +60,7 @@ def refresh(state: State, command: Refresh) -> None:
     at_venues = [p for p in order.placements if p.state not in (PlacementState.QUEUED, PlacementState.UNSENT)]
     # One that was refused, or never arrived, is not there to be asked about.
     asked = [p for p in at_venues if p.is_tracked or (not p.retired and p.venue_order_id and not p.rerouted)]
-    if down := [p.venue for p in asked if not state.venues[p.venue].up]:
+    if down := [p.venue for p in asked if not state.venues[p.venue].reachable]:
         refuse_command(state, Reason.NO_VENUE, f"{down[0]} is down")
         return
     for placement in asked:

@@ -112,8 +112,19 @@ def _route(
     at_best = release.is_stop and release.price is None
     if at_best and collar is not None and (touch := soundness.touch(state, instrument, terms.side, terms.venue)):
         worst = terms.side.worsened(touch, collar)
-    where = terms.venue, () if is_replace else order.refused_by
-    need = Need(instrument, terms.side, quantity, release.price, *where, release.immediate, at_best, worst, is_replace)
+    need = Need(
+        instrument,
+        terms.side,
+        quantity,
+        release.price,
+        terms.venue,
+        refused_by=() if is_replace else order.refused_by,
+        immediate=release.immediate,
+        at_best_touch=at_best,
+        worst_price=worst,
+        waits_its_turn=is_replace,
+        client=None if order.is_protective else order.client,
+    )
     return routing.choose(state, need)
 
 

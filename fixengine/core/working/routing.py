@@ -29,6 +29,7 @@ class Need(Struct, frozen=True, gc=False):
     at_best_touch: bool = False  # to the one venue that shows it, whatever the instrument's routing
     worst_price: Decimal | None = None  # a bound on the slippage
     waits_its_turn: bool = False  # it is placed later, so our own orders that are on their way out do not count
+    client: str | None = None  # whose pauses hold it back; None if none does
 
 
 class Route(Struct, gc=False):
@@ -149,6 +150,9 @@ def _price_at(state: State, need: Need, listing: Listing, touch: Decimal | None)
         return Denial(Reason.NO_VENUE, "it has refused this order")
     if denial := soundness.unavailable(state, listing):
         return denial
+    venue = state.venues[listing.venue]
+    if venue.pauses and need.client is not None and (why := venue.paused_because(need.client, state.steady)):
+        return Obstacle(Reason.NO_VENUE, f"new orders are paused, as {why}")
     price = need.price or _market_price(state, need, listing, touch)
     if isinstance(price, Decimal) and state.rules.prevent_self_trade:
         price = _short_of_our_own(state, need, listing, price)

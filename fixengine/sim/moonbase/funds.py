@@ -11,7 +11,8 @@ from fixengine.sim.account import NotEnoughFundsError
 from fixengine.sim.amounts import EXACT, ZERO, average, exact, read_amount, read_positive
 from fixengine.sim.exchange import Exchange
 from fixengine.sim.moonbase.phoenix import Channel, Endpoint
-from fixengine.sim.moonbase.trading import DEFAULT_ROWS, USER_ID, listed, short_of, signed
+from fixengine.sim.moonbase.rows import USER_ID, signed
+from fixengine.sim.moonbase.trading import DEFAULT_ROWS, listed, short_of
 from fixengine.sim.moonbase.wire import Json, MoonbaseError, Parameters, invalid, moment, number, whole_number
 from fixengine.sim.orders import OrderEvent
 

@@ -12,7 +12,8 @@ from fixengine.sim.amounts import EXACT, ZERO, exact
 from fixengine.sim.book import OPPOSITE
 from fixengine.sim.exchange import Exchange
 from fixengine.sim.moonbase.phoenix import Channel, Endpoint
-from fixengine.sim.moonbase.trading import listed, signed
+from fixengine.sim.moonbase.rows import signed
+from fixengine.sim.moonbase.trading import listed
 from fixengine.sim.moonbase.wire import Json, Parameters, invalid, moment, number, whole_number
 from fixengine.sim.orders import Trade
 from fixengine.sim.settings import MoonbaseSettings
@@ -63,7 +64,7 @@ class Tape:
 class MarketData:
     def __init__(self, settings: MoonbaseSettings, exchange: Exchange, endpoint: Endpoint) -> None:
         self.exchange, self._endpoint = exchange, endpoint
-        self.trade_event = settings.trade_event
+        self.trade_event, self.quirks = settings.trade_event, settings.quirks
         self.tapes = {symbol: Tape() for symbol in exchange.markets}
         self._news: dict[str, list[Trade]] = {}
         self._pause_seconds = 0.0
@@ -236,7 +237,8 @@ class OrderBook(_Public):
 
     def publish(self, symbol: str, trades: list[Trade]) -> None:
         before, self._shown = self._shown, self._levels()
-        changes = [(price, ZERO) for price in before if price not in self._shown]
+        gone = () if "never_deletes_levels" in self._data.quirks else before
+        changes = [(price, ZERO) for price in gone if price not in self._shown]
         changes += [(price, amount) for price, amount in self._shown.items() if before.get(price) != amount]
         if changes:
             self.push([number(price), number(amount)] for price, amount in changes)

@@ -1,6 +1,7 @@
 """Phoenix Channels, the server's side: both serializers, joins, leaves, heartbeats and rate limits."""
 
 import math
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -67,6 +68,7 @@ class Channel(ABC):
 
     socket: Socket
     join: Frame
+    subscribed_seconds = 0.0
 
     @abstractmethod
     def snapshot(self) -> object:
@@ -81,7 +83,7 @@ class Channel(ABC):
         return self.socket.is_open and self.socket.channels.get(self.join.topic) is self
 
     def push(self, rows: Iterable[object], event: str = "upsert") -> None:
-        if self.is_joined:
+        if self.is_joined and time.monotonic() >= self.subscribed_seconds:
             self.socket.write(Frame(None, None, self.join.topic, event, {"data": list(rows)}))
 
     def end(self, event: ChannelEnd) -> None:
@@ -124,7 +126,7 @@ class Endpoint(WebListener):
         self._updates_behind_reply: list[Callable[[], None]] | None = None
         self.openers: list[Opener] = []
         self.early_updates: Plan[bool] = faults.new_plan()
-        self.answers_heartbeats = True
+        self.answers_heartbeats = "ignores_heartbeats" not in settings.quirks
         self.connection_refusals: list[str] = []
         self.rate_limited_count = 0
 
@@ -146,7 +148,10 @@ class Endpoint(WebListener):
         query = websocket.query_params
         serializer = query.get("vsn", "1.0.0").partition(".")[0]
         problem = signature_problem(query, self._settings, self._exchange.now_seconds())
-        if problem or serializer not in ("1", "2"):
+        quirks = self._settings.quirks
+        if "one_socket" in quirks and any(socket.key == query.get("key") for socket in self.sockets()):
+            problem = "the key has a socket already"
+        if problem or serializer not in (("2",) if "only_array_frames" in quirks else ("1", "2")):
             self.connection_refusals.append(problem or "unknown vsn")
             await forbid(websocket)
             return
@@ -173,7 +178,8 @@ class Endpoint(WebListener):
             socket.reply(frame, _ok({}))
             channel.end("phx_close")
         elif handler := channel.events().get(frame.event):
-            limits = None if frame.event == "cancel" else self._requests
+            is_free = frame.event == "cancel" and "counts_cancels" not in self._settings.quirks
+            limits = None if is_free else self._requests
             self._request(socket, frame, limits, lambda parameters: _ok(handler(parameters)))
         else:
             channel.end("phx_error")  # An event with no handler crashes the channel.
@@ -184,6 +190,8 @@ class Endpoint(WebListener):
                 channel.socket, channel.join = socket, frame
                 response = channel.snapshot()
                 socket.channels[frame.topic] = channel
+                if "subscribes_late" in self._settings.quirks and _kind(frame) == "query":
+                    channel.subscribed_seconds = time.monotonic() + 0.5
                 return _ok(response)
         return _UNMATCHED
 
@@ -195,6 +203,9 @@ class Endpoint(WebListener):
         def answer() -> None:
             # Phoenix ends the earlier join before the venue's code can refuse this one.
             if frame.event == "phx_join" and (earlier := socket.channels.get(frame.topic)):
+                if "refuses_a_second_join" in self._settings.quirks:
+                    socket.reply(frame, {"status": "error", "response": {"reason": "already joined"}})
+                    return
                 earlier.end("phx_close")
             updates = self._updates_behind_reply = []
             try:
@@ -206,11 +217,14 @@ class Endpoint(WebListener):
                     self.refuse_if_planned(kind)
                 payload = handle(frame.payload)
             except MoonbaseError as error:
-                payload = _error(error)
+                is_unfamiliar = "unfamiliar_errors" in self._settings.quirks and error.error_type != _RATE_LIMITED
+                payload = _error(MoonbaseError("error_17") if is_unfamiliar else error)
             finally:
                 self._updates_behind_reply = None
             steps = [partial(self._faults.reply, "update", send) for send in updates]
             reply = partial(socket.reply, frame, payload)
+            if payload.get("type") == _RATE_LIMITED and "bare_rate_limits" in self._settings.quirks:
+                reply = partial(socket.send, write_json(payload))
             position = len(steps) if kind and self.early_updates.take(kind) else 0
             steps.insert(position, partial(self._faults.reply, kind, reply) if kind else reply)
             for step in steps:
@@ -224,11 +238,15 @@ class Endpoint(WebListener):
     def refuse_if_planned(self, kind: Kind) -> None:
         if refusal := self._faults.refusals.take(kind):
             if refusal.code == _RATE_LIMITED:
-                raise MoonbaseError(_RATE_LIMITED, retry_after=_PLANNED_RETRY_AFTER_SECONDS)
+                raise self._rate_limit(_PLANNED_RETRY_AFTER_SECONDS)
             raise MoonbaseError(str(refusal.code or "refused"), reason=refusal.text)
 
     def _spend(self, budget: Window) -> None:
         if wait_seconds := budget.wait_seconds():
             self.rate_limited_count += 1
-            raise MoonbaseError(_RATE_LIMITED, retry_after=math.ceil(wait_seconds))
+            raise self._rate_limit(wait_seconds)
         budget.count()
+
+    def _rate_limit(self, seconds: float) -> MoonbaseError:
+        units = 1000 if "retry_after_in_milliseconds" in self._settings.quirks else 1
+        return MoonbaseError(_RATE_LIMITED, retry_after=math.ceil(seconds * units))

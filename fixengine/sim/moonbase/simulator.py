@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, Literal
 
 from fixengine.sim.amounts import Amount, read_positive
+from fixengine.sim.book import Side
 from fixengine.sim.orders import Order
 from fixengine.sim.settings import MoonbaseSettings
 from fixengine.sim.simulator import Simulator
@@ -49,6 +50,16 @@ class MoonbaseSimulator(Simulator):
 
     def deposit(self, asset: str, amount: Amount) -> None:
         self._funds.deposit(asset, read_positive("amount", amount))
+
+    def liquidate(self, symbol: str, side: Side, quantity: Amount) -> Order:
+        """The venue closes a position with a market order of its own."""
+        order = Order("", "foreign", self._listed(symbol), side, read_positive("quantity", quantity), None)
+        self._exchange.note(order)
+        order.order_id = self._trading.id_for(order)
+        self._trading.liquidations.add(order.order_id)
+        self._exchange.receive(order)
+        self._exchange.open(order)
+        return order.copy()
 
     def set_snapshot_limit(self, rows: int) -> None:
         """A join of an orders topic shows at most this many of the newest orders, whatever it asks for."""

@@ -8,14 +8,13 @@ from itertools import islice
 
 from fixengine.sim.account import NotEnoughFundsError
 from fixengine.sim.amounts import ZERO, read_amount, read_positive
-from fixengine.sim.book import Side
 from fixengine.sim.exchange import Exchange
 from fixengine.sim.moonbase.phoenix import Channel, Endpoint
-from fixengine.sim.moonbase.wire import Json, MoonbaseError, Parameters, invalid, moment, number, whole_number
+from fixengine.sim.moonbase.rows import USER_ID, order_row, signed
+from fixengine.sim.moonbase.wire import Json, MoonbaseError, Parameters, invalid, number, whole_number
 from fixengine.sim.orders import Order, OrderEvent, OrderRefusedError
 from fixengine.sim.settings import MoonbaseSettings
 
-USER_ID = 5
 DEFAULT_ROWS = 1000
 
 _STATES_BY_FILTER: dict[object, tuple[str, ...]] = {
@@ -23,10 +22,6 @@ _STATES_BY_FILTER: dict[object, tuple[str, ...]] = {
     "open": ("pending", "open"),
     "closed": ("filled", "cancelled"),
 }
-
-
-def signed(amount: Decimal, side: Side) -> Decimal:
-    return amount if side == "buy" else amount.copy_negate()
 
 
 def listed(exchange: Exchange, symbol: object) -> str:
@@ -38,28 +33,6 @@ def listed(exchange: Exchange, symbol: object) -> str:
 def short_of(error: NotEnoughFundsError, **details: object) -> MoonbaseError:
     amounts = {"requested": number(error.needed), "available": number(error.available)}
     return MoonbaseError("not_enough_balance", user_id=USER_ID, asset=error.asset, **amounts, **details)
-
-
-def _row(order: Order) -> Json:
-    is_stop = order.trigger_price is not None
-    return {
-        "user_id": USER_ID,
-        "id": int(order.order_id),
-        "symbol": order.symbol,
-        "requested_amount": number(signed(order.quantity, order.side)),
-        "limit_price": number(order.price),
-        "trigger_price": number(order.trigger_price),
-        "filled_amount": number(signed(order.filled, order.side)),
-        "filled_total": number(signed(order.total, order.side).copy_negate()),
-        "fee": number(order.fee.copy_negate()),
-        "is_active": order.state == "open" if is_stop else order.is_live,
-        "is_liquidation": False,
-        "external_id": None,
-        "inserted_at": moment(order.created_seconds),
-        "updated_at": moment(order.updated_seconds),
-        "triggered_at": moment(order.opened_seconds if is_stop else order.created_seconds),
-        "cancelled_at": moment(order.cancelled_seconds),
-    }
 
 
 def _json_number(parameters: Parameters, name: str, read: Callable[[str, object], Decimal]) -> Decimal | None:
@@ -75,6 +48,8 @@ class Trading:
         self.max_rows = settings.max_snapshot_rows
         # Unless told otherwise, a restarted simulator does not hand out the ids of its last run.
         self._first_id = settings.first_order_id or time.time_ns() // 1000
+        self.quirks = settings.quirks
+        self.liquidations: set[str] = set()  # order ids
         self._stops: list[Order] = []
         endpoint.openers.append(self._open)
         exchange.order_listeners.append(self._on_order_event)
@@ -82,6 +57,9 @@ class Trading:
 
     def id_for(self, order: Order) -> str:
         return str(self._first_id + order.number - 1)
+
+    def row(self, order: Order) -> Json:
+        return order_row(order, self.quirks, is_liquidation=order.order_id in self.liquidations)
 
     def place(self, symbol: str, parameters: Parameters) -> Json:
         """The response shows the order before it has traded."""
@@ -94,7 +72,7 @@ class Trading:
             self.exchange.refuse(order, str(error.details.get("reason", error.error_type)))
             raise
         self.exchange.receive(order)
-        response = _row(order)
+        response = self.row(order)
         if order.trigger_price is None:
             self.exchange.open(order)
         else:
@@ -111,7 +89,7 @@ class Trading:
             self._endpoint.refuse_if_planned("cancel")
             order.cancel_asked_seconds = self.exchange.now_seconds()
             self.exchange.cancel(order)
-        return _row(order)
+        return self.row(order)
 
     def _open(self, topic: str, parameters: Parameters) -> Channel | None:
         if not topic.startswith("/orders/"):
@@ -120,6 +98,8 @@ class Trading:
 
     def _read_and_check(self, order: Order, parameters: Parameters) -> None:
         try:
+            if "amounts_as_text" in self.quirks and not isinstance(parameters.get("requested_amount"), str):
+                raise ValueError("requested_amount must be a string")
             if not (amount := _json_number(parameters, "requested_amount", read_amount)):
                 raise ValueError("requested_amount is missing or zero")
             order.side, order.quantity = "buy" if amount > 0 else "sell", amount.copy_abs()
@@ -141,7 +121,7 @@ class Trading:
             return
         channels = [c for c in self._endpoint.channels() if isinstance(c, OrdersChannel) and c.symbol == order.symbol]
         if channels:
-            rows = [_row(order)]
+            rows = [self.row(order)]
 
             def send() -> None:
                 for channel in channels:
@@ -169,14 +149,19 @@ class OrdersChannel(Channel):
         status = parameters.get("status")
         if not isinstance(status, str | None) or status not in _STATES_BY_FILTER:
             raise invalid("status must be open or closed")
+        if "ignores_the_status_filter" in trading.quirks:
+            status = None
+        if "lists_only_open_orders" in trading.quirks:
+            status = status or "open"
         self._trading, self.symbol, self._states = trading, symbol, _STATES_BY_FILTER[status]
         self._limit = min(whole_number(parameters, "limit", DEFAULT_ROWS), trading.max_rows)
 
     def snapshot(self) -> list[Json]:
         """Newest first."""
-        orders = reversed(self._trading.exchange.known.values())
+        known, is_oldest_first = self._trading.exchange.known.values(), "lists_oldest_first" in self._trading.quirks
+        orders, limit = (iter(known), 2) if is_oldest_first else (reversed(known), self._limit)
         wanted = (order for order in orders if order.symbol == self.symbol and order.state in self._states)
-        return [_row(order) for order in islice(wanted, self._limit)]
+        return [self._trading.row(order) for order in islice(wanted, limit)]
 
     def events(self) -> Mapping[str, Callable[[Parameters], object]]:
         return {

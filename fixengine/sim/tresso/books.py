@@ -1,6 +1,7 @@
 """Tresso's market data. Every message is a whole book."""
 
 import asyncio
+from decimal import Decimal
 
 from fixengine.sim.exchange import Exchange
 from fixengine.sim.settings import TressoSettings
@@ -14,6 +15,7 @@ class Books:
         self._settings, self._exchange = settings, exchange
         self.silent = False
         self.subscribers: dict[Peer, set[str]] = {}
+        self._shown: dict[str, dict[str, dict[Decimal, Decimal]]] = {}  # only for `sends_only_book_changes`
         self._changed: set[str] = set()
         self._timer: asyncio.TimerHandle | None = None
         exchange.book_listeners.append(self.changed)
@@ -33,7 +35,7 @@ class Books:
         try:
             match read_json(frame):
                 case {"channel": "orderbook", "action": "sub", "symbol": str(symbol)}:
-                    message = self._message(symbol)
+                    message = self._message(symbol, is_first=True)
                     self.subscribers[peer].add(symbol)
                     self._keep_repeating()
                     if not self.silent:
@@ -52,8 +54,24 @@ class Books:
                 asyncio.get_running_loop().call_soon(self._publish)
             self._changed.add(symbol)
 
-    def _message(self, symbol: str) -> str:
-        return write_json({"channel": "orderbook", "symbol": symbol, "orderbook": self.snapshot(symbol)})
+    def _message(self, symbol: str, *, is_first: bool = False) -> str:
+        book = self.snapshot(symbol)
+        if "sends_only_book_changes" in self._settings.quirks:
+            changes = self._changes(symbol)
+            book |= {} if is_first else changes
+        return write_json({"channel": "orderbook", "symbol": symbol, "orderbook": book})
+
+    def _changes(self, symbol: str) -> Json:
+        book, before = self._exchange.books[symbol], self._shown.get(symbol, {})
+        now = self._shown[symbol] = {"bids": dict(book.depth("buy")), "asks": dict(book.depth("sell"))}
+        return {
+            side: [
+                [number(price), number(size)]
+                for price, size in (dict.fromkeys(before.get(side, {}), Decimal(0)) | levels).items()
+                if before.get(side, {}).get(price) != size
+            ]
+            for side, levels in now.items()
+        }
 
     def _publish(self) -> None:
         changed, self._changed = self._changed, set()

@@ -47,7 +47,8 @@ class Broker:
         self.settings, self.exchange, self.faults = settings, exchange, faults
         self.account_status: AccountStatus = "OPENED"
         self.holds: Plan[bool] = faults.new_plan()
-        self.id_prefix = settings.account_id.rpartition("-")[2]
+        is_whole = "wants_the_whole_account_in_ids" in settings.quirks
+        self.id_prefix = settings.account_id if is_whole else settings.account_id.rpartition("-")[2]
         self._id_format = re.compile(re.escape(self.id_prefix) + "[0-9]{16}")
         self._placed_today = (
             None if settings.max_orders_per_day is None else Window(settings.max_orders_per_day, _DAY_SECONDS)
@@ -70,10 +71,20 @@ class Broker:
             raise TressoError(Code.NO_SUCH_ORDER, "no such order")
         return order
 
+    def shows(self, order: Order) -> bool:
+        return order.is_live or "forgets_closed_orders" not in self.settings.quirks
+
+    def look_up(self, account_id: object, order_id: str) -> Order:
+        if not self.shows(order := self.find(account_id, order_id)):
+            raise TressoError(Code.NO_SUCH_ORDER, "no such order")
+        return order
+
     def place(self, ticket: Ticket, answer: Callable[[Order, TressoError | None, bool], None]) -> None:
         """Calls `answer(order, error, held)` once, before the order can open or trade."""
         amounts = _readable(ticket.quantity), _readable(ticket.price)
         order = Order(ticket.order_id, ticket.front, ticket.symbol, ticket.side, *amounts)
+        if "rounds_prices" in self.settings.quirks:
+            order.price = Decimal(int(amounts[1]))
         self.exchange.note(order)
         try:
             self._check(ticket, order)

@@ -24,8 +24,9 @@ class TressoError(Exception):
         self.code = code
 
 
-def envelope(outcome: object) -> dict[str, object]:
+def envelope(outcome: object, *, code_as_text: bool = False) -> dict[str, object]:
     """The standard response around a result or a TressoError."""
     if isinstance(outcome, TressoError):
-        return {"result": None, "error": {"code": int(outcome.code), "message": str(outcome)}}
+        code = f"0x{outcome.code:06X}" if code_as_text else int(outcome.code)
+        return {"result": None, "error": {"code": code, "message": str(outcome)}}
     return {"result": outcome, "error": None}

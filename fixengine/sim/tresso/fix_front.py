@@ -1,6 +1,6 @@
 """Orders over FIX 4.2: D, F and H in; ExecutionReport and OrderCancelReject out."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import partial
 from typing import Literal
 
@@ -53,13 +53,15 @@ def _status(order: Order) -> str:
     return _PARTIALLY_FILLED if order.filled else _NEW
 
 
-def _ticket(message: Message) -> Ticket:
+def _ticket(message: Message, quirks: Collection[str]) -> Ticket:
     quantity, price = message[tags.ORDER_QTY], message.get(tags.PRICE, "")
     problem = None
     if message[tags.ORD_TYPE] != _LIMIT:
         problem = "OrdType(40) must be 2: only limit orders are taken"
     elif message.get(tags.TIME_IN_FORCE, _GOOD_TILL_CANCEL) != _GOOD_TILL_CANCEL:
         problem = "TimeInForce(59) is not supported: every order is good till cancelled"
+    elif "needs_a_time_in_force" in quirks and tags.TIME_IN_FORCE not in message:
+        problem = "TimeInForce(59) is required"
     elif "e" in (quantity + price).lower():
         problem = "OrderQty(38) and Price(44) must be plain decimals"
     side: Literal["buy", "sell"] = "buy" if message[tags.SIDE] == _BUY else "sell"
@@ -77,6 +79,8 @@ class FixFront(Listener):
         self.logon_count = 0
         self.logon_refusals: list[str] = []
         self._latest: Session | None = None
+        self._quirks = broker.settings.quirks
+        self._fills_sent: list[Message] = []  # only for `replays_reports`
         self._answering: tuple[Kind, Order] | None = None
 
     @property
@@ -86,6 +90,9 @@ class FixFront(Listener):
 
     def new_connection(self) -> Session:
         return Session(self._broker.settings, self)
+
+    def now_seconds(self) -> float:
+        return self._exchange.now_seconds()
 
     def link_count(self) -> int:
         return len(self.sessions)
@@ -104,6 +111,8 @@ class FixFront(Listener):
             ):
                 raise TressoError(Code.BAD_REQUEST, f"the token's method must be {settings.logon_method}")
             self._broker.check_account(settings.account_id, trading=False)
+            if self.session and "closes_a_session_in_use" in self._quirks:
+                session.cut()
             if self.session:
                 raise TressoError(Code.BAD_REQUEST, "the account is already logged on")
         except TressoError as error:
@@ -112,6 +121,10 @@ class FixFront(Listener):
         self._latest = session
         self.logon_count += 1
         return None
+
+    def on_logon(self, session: Session) -> None:
+        for report in self._fills_sent:
+            session.send(_EXECUTION_REPORT, {tags.POSS_RESEND: "Y"} | report)
 
     def on_message(self, session: Session, message: Message) -> None:
         if message[tags.MSG_TYPE] not in _REQUESTS:
@@ -131,7 +144,9 @@ class FixFront(Listener):
         if event.change in ("received", "cancel_asked"):
             return None
         answering, self._answering = self._answering, None
-        if session is None:
+        if event.fill and "replays_reports" in self._quirks:
+            self._fills_sent.append(self._event_report(event))
+        if session is None or (event.change == "opened" and "sends_no_acknowledgement" in self._quirks):
             return None
         send = partial(session.send, _EXECUTION_REPORT, self._event_report(event))
         if answering and answering[1] is order:
@@ -146,8 +161,12 @@ class FixFront(Listener):
                 session.reject(message, text)
             else:
                 self._business_reject(session, message, _OTHER, text)
+        elif kind == "query" and "refuses_status_requests" in self._quirks:
+            self._business_reject(session, message, _UNSUPPORTED_MESSAGE_TYPE, "unsupported message type")
+        elif kind == "cancel" and "throttles_in_other_words" in self._quirks and self._faults.arrived[kind] % 2:
+            self._business_reject(session, message, _OTHER, "quota")
         elif kind == "place":
-            self._broker.place(_ticket(message), self._answer_order)
+            self._broker.place(_ticket(message, self._quirks), self._answer_order)
         elif kind == "cancel":
             self._on_cancel(message)
         else:
@@ -178,6 +197,8 @@ class FixFront(Listener):
         try:
             if message[tags.CL_ORD_ID] != order_id:
                 raise TressoError(Code.BAD_REQUEST, "ClOrdID(11) and OrigClOrdID(41) must both be the order id")
+            if "needs_a_new_id_to_cancel" in self._quirks:
+                raise TressoError(Code.BAD_REQUEST, "duplicate ClOrdID(11)")
             if order and (order.symbol, order.side == "buy") != (message[tags.SYMBOL], message[tags.SIDE] == _BUY):
                 raise TressoError(Code.BAD_REQUEST, "Symbol(55) and Side(54) must be those of the order")
             self._broker.cancel(message[tags.ACCOUNT], order_id, partial(self._answer_when_done, "cancel"))
@@ -196,7 +217,7 @@ class FixFront(Listener):
     def _on_status_request(self, session: Session, message: Message) -> None:
         try:
             self._broker.refuse_if_planned("query", Code.SERVER_ERROR)
-            order = self._broker.find(message[tags.ACCOUNT], message[tags.CL_ORD_ID])
+            order = self._broker.look_up(message[tags.ACCOUNT], message[tags.CL_ORD_ID])
             report = self._report(order, _status(order))
         except TressoError as error:
             if error.code != Code.NO_SUCH_ORDER:

@@ -7,6 +7,7 @@ from typing import Protocol, cast
 
 from fixengine.sim.settings import TressoSettings
 from fixengine.sim.tresso import tags
+from fixengine.sim.tresso.bending import bend_fix
 from fixengine.sim.tresso.fix_codec import FramingError, Message, Parser, frame, join_fields, timestamp
 
 MAX_UNREAD_BYTES = 64 * 2**20
@@ -23,6 +24,10 @@ class Application(Protocol):
 
     def admit(self, session: "Session", logon: Message) -> str | None:
         """The reason to refuse a well-formed Logon, if there is one."""
+
+    def now_seconds(self) -> float: ...
+
+    def on_logon(self, session: "Session") -> None: ...
 
     def on_message(self, session: "Session", message: Message) -> None: ...
 
@@ -72,7 +77,10 @@ class Session(asyncio.Protocol):
         self._flush()
 
     def send(self, msg_type: str, fields: Mapping[str, str]) -> None:
-        self._write(msg_type, self._next_out, fields)
+        self._write(msg_type, self._next_out, bend_fix(self._settings.quirks, msg_type, fields))
+        self._next_out += 1
+
+    def skip_number(self) -> None:
         self._next_out += 1
 
     def send_raw(self, data: bytes) -> None:
@@ -134,6 +142,10 @@ class Session(asyncio.Protocol):
             return f"TargetCompID(56) must be {self._settings.comp_id}"
         if not _whole_number(message, tags.MSG_SEQ_NUM):
             return "MsgSeqNum(34) must be a number from 1 up"
+        if "checks_sending_time" in self._settings.quirks:
+            now_seconds = self._application.now_seconds()
+            if not timestamp(now_seconds - 120) <= message.get(tags.SENDING_TIME, "") <= timestamp(now_seconds + 120):
+                return "SendingTime(52) is too far from the venue's clock"
         return None if message.get(tags.SENDING_TIME) else "SendingTime(52) is missing"
 
     def _logon_problem(self, message: Message) -> str | None:
@@ -171,6 +183,7 @@ class Session(asyncio.Protocol):
             tags.RESET_SEQ_NUM_FLAG: reset,
         }
         self.send(_LOGON, fields)
+        self._application.on_logon(self)
         self._timer.cancel()
         if self._heartbeat_seconds:
             self._timer = self._loop.call_later(self._heartbeat_seconds, self._keep_alive)
@@ -233,6 +246,9 @@ class Session(asyncio.Protocol):
 
     def _on_resend_request(self, message: Message) -> None:
         begin, end = _whole_number(message, tags.BEGIN_SEQ_NO), _whole_number(message, tags.END_SEQ_NO)
+        if "rejects_resend_requests" in self._settings.quirks:
+            self.reject(message, "nothing is resent")
+            return
         if not begin or end is None or begin >= self._next_out or 0 < end < begin:
             self.reject(message, "no messages were sent in that range", VALUE_IS_INCORRECT, tags.BEGIN_SEQ_NO)
             return

@@ -96,13 +96,14 @@ class HttpFront(WebListener):
             WebSocketRoute(MARKET_DATA_PATH, self._on_book_socket),
             Route(MARKET_DATA_PATH + "/marketdata/orderbook/{symbol}", self._on_book_request),
         ]
-        super().__init__(broker.settings.host, port, broker.settings.http_tls, routes, broker.exchange.now_seconds)
+        clock = None if "sends_no_date" in broker.settings.quirks else broker.exchange.now_seconds
+        super().__init__(broker.settings.host, port, broker.settings.http_tls, routes, clock)
         self._broker, self._faults = broker, broker.faults
         self._methods = Methods(broker)
         self.books = Books(broker.settings, broker.exchange)
         self.bans = Bans(broker.settings)
         self._failures: Plan[Failure] = broker.faults.new_plan()
-        self.book_socket_is_off = False
+        self.book_socket_is_off = self.rest_is_off = self.stream_is_off = False
         self._streams: set[Peer] = set()
 
     @property
@@ -133,7 +134,8 @@ class HttpFront(WebListener):
     def _response(self, connection: HTTPConnection, outcome: object, status: int = HTTPStatus.OK) -> Response:
         if isinstance(outcome, TressoError):
             self.bans.count_error(_address(connection))
-        return Response(write_json(envelope(outcome)), status, media_type="application/json")
+        body = envelope(outcome, code_as_text="error_codes_as_text" in self._broker.settings.quirks)
+        return Response(write_json(body), status, media_type="application/json")
 
     def _verify(self, connection: HTTPConnection, body: bytes) -> tuple[str, object]:
         """The method and its parameters."""
@@ -147,6 +149,8 @@ class HttpFront(WebListener):
     async def _on_request(self, request: Request) -> Response:
         if self.bans.applies_to(_address(request)):
             return _bare(HTTPStatus.FORBIDDEN)
+        if self.rest_is_off:
+            return _bare(HTTPStatus.BAD_GATEWAY)
         try:
             if (body := await _read_body(request)) is None:
                 too_long = TressoError(Code.BAD_REQUEST, f"the body is over the limit of {MAX_REQUEST_BYTES} bytes")
@@ -209,6 +213,9 @@ class HttpFront(WebListener):
     async def _on_order_socket(self, websocket: WebSocket) -> None:
         if self.bans.applies_to(_address(websocket)):
             await forbid(websocket)
+            return
+        if self.stream_is_off:
+            await websocket.send_denial_response(_bare(HTTPStatus.BAD_GATEWAY))
             return
         try:
             method, parameters = self._verify(websocket, websocket.query_params.get("body", "").encode())

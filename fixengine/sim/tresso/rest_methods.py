@@ -11,8 +11,9 @@ from fixengine.sim.amounts import EXACT, MAX_DIGITS, ZERO, plain
 from fixengine.sim.faults import Kind
 from fixengine.sim.orders import Order, OrderEvent
 from fixengine.sim.settings import Market
+from fixengine.sim.tresso.bending import bend_status
 from fixengine.sim.tresso.broker import Broker, Ticket
-from fixengine.sim.tresso.errors import Code, TressoError
+from fixengine.sim.tresso.errors import Code, TressoError, envelope
 
 Json = dict[str, object]
 Answer = Callable[[object], None]
@@ -138,16 +139,17 @@ class Methods:
         self._authorize(parameters, _ForAccount)
 
     def push(self, event: OrderEvent) -> Json:
-        fill = event.fill if event.change == "filled" else None
+        fill = event.fill if event.change == "filled" and "pushes_only_totals" not in self._settings.quirks else None
         last_fill = {
             "lastFilledQuantity": number(fill.quantity) if fill else None,
             "lastFilledPrice": number(fill.price) if fill else None,
             "lastFilledCreatedAt": milliseconds(fill.time_seconds) if fill else None,
         }
-        return {
+        push: Json = {
             "logTimestamp": milliseconds(event.order.updated_seconds),
             "payload": self._row(event.order) | last_fill,
         }
+        return envelope(push) if "wraps_pushes" in self._settings.quirks else push
 
     def _ticket(self, parameters: object) -> Ticket:
         asked = _read(parameters, _NewOrder)
@@ -174,7 +176,7 @@ class Methods:
             "filledAveragePrice": number(order.average_price),
             "filledCumulativeQuantity": number(order.filled),
             "openQuantity": number(order.leaves),
-            "orderStatus": _STATUS[order.state],
+            "orderStatus": bend_status(self._settings.quirks, _STATUS[order.state], has_fills=bool(order.filled)),
             "createdAt": milliseconds(order.created_seconds),
             "updatedAt": milliseconds(order.updated_seconds),
             "cancelledUpdatedAt": milliseconds(order.cancelled_seconds or order.cancel_asked_seconds),
@@ -186,19 +188,23 @@ class Methods:
 
     def _query_order(self, parameters: object) -> Json:
         asked = _read(parameters, _ForOrder)
-        return self._row(self._broker.find(asked.account_id, asked.order_id))
+        return self._row(self._broker.look_up(asked.account_id, asked.order_id))
 
     def _list_orders(self, parameters: object) -> list[Json]:
         """Ids that the venue does not know are left out."""
         order_ids, most = self._authorize(parameters, _ForOrders).order_id_list, self._settings.max_rows
         if len(order_ids) > most:
             raise TressoError(Code.BAD_REQUEST, f"orderIdList has {len(order_ids)} ids, over the limit of {most}")
-        return self._rows(filter(None, map(self._exchange.known.get, order_ids)), most)
+        found = [order for order in map(self._exchange.known.get, order_ids) if order and self._broker.shows(order)]
+        if len(found) < len(order_ids) and "refuses_lists_with_an_unknown_id" in self._settings.quirks:
+            raise TressoError(Code.NO_SUCH_ORDER, "no such order")
+        return self._rows(found, most)
 
     def _list_open(self, parameters: object) -> list[Json]:
         """The method cannot page, so past the limit the newest orders are cut off."""
         self._authorize(parameters, _ForAccount)
-        return self._rows(self._exchange.live.values(), self._settings.max_rows)
+        most = 0 if "lists_no_open_orders" in self._settings.quirks else self._settings.max_rows
+        return self._rows(self._exchange.live.values(), most)
 
     def _list_completed(self, parameters: object) -> list[Json]:
         """By time of creation, both ends included. Newest first, unless `forward` is true."""
@@ -248,6 +254,10 @@ class Methods:
         ]
 
     def _symbol(self, market: Market) -> Json:
+        bounds = dict.fromkeys(("minPrice", "maxPrice", "minQuantity", "maxQuantity"), 0)
+        return self._rules(market) | bounds if "zero_bounds" in self._settings.quirks else self._rules(market)
+
+    def _rules(self, market: Market) -> Json:
         return {
             "symbol": market.symbol,
             "status": "HALT" if market.symbol in self._exchange.halted else "TRADING",

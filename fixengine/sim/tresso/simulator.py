@@ -103,6 +103,21 @@ class TressoSimulator(Simulator):
         """Send any message in the FIX session, with a proper header and sequence number."""
         self._session.send(msg_type, {str(tag): value for tag, value in fields.items()})
 
+    def skip_number(self) -> None:
+        """Leave a gap in the FIX session's sequence."""
+        self._session.skip_number()
+
+    async def set_link(self, link: Literal["fix", "rest", "stream"], *, up: bool) -> None:
+        """Take one link down, or bring it back. FIX refuses connections, and the other two answer HTTP 502."""
+        if link == "fix":
+            await (self._fix.come_up() if up else self._fix.go_down())
+        elif link == "rest":
+            self._http.rest_is_off = not up
+        else:
+            self._http.stream_is_off = not up
+            for peer in () if up else self._http.streams():
+                peer.close()
+
     def log_out(self, text: str = "") -> None:
         self._session.log_out(text)
 

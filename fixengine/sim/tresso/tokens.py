@@ -23,6 +23,7 @@ def verify_token(token: str, signed: bytes, settings: TressoSettings, now_second
     expiry_seconds, method = claims["exp"], claims["method"]
     if not isinstance(expiry_seconds, int) or not isinstance(method, str):
         raise _bad("needs whole seconds in exp and text in method")
+    expiry_seconds //= 1000 if "expiry_in_milliseconds" in settings.quirks else 1
     if expiry_seconds <= now_seconds:
         raise _bad("has expired")
     if expiry_seconds > now_seconds + settings.max_token_life_seconds:

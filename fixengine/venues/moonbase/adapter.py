@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import time
 from collections.abc import Callable, Sequence
 from functools import partial
 
@@ -28,9 +27,11 @@ from fixengine.venues.moonbase.client import MoonbaseClient
 from fixengine.venues.moonbase.errors import BadFrame, ChannelDied, LinkLost, MoonbaseError, NotWritten, Refused
 from fixengine.venues.moonbase.feeds import FEED_HEARTBEAT_SECONDS, Feeds
 from fixengine.venues.moonbase.frames import RATE_LIMITED, UNMATCHED_TOPIC
+from fixengine.venues.moonbase.joining import Need
 from fixengine.venues.moonbase.limits import RateLimits
 from fixengine.venues.moonbase.link import Options
-from fixengine.venues.moonbase.records import Order
+from fixengine.venues.moonbase.readings import Readings
+from fixengine.venues.moonbase.records import Order, OrderStatus
 from fixengine.venues.moonbase.settings import MoonbaseSettings
 from fixengine.venues.moonbase.translation import clock_lag, order_report, snapshot
 
@@ -50,17 +51,21 @@ class MoonbaseAdapter:
         self._is_up = False
         self._down_text = ""
         self._early: list[Report] = []  # heard while other order topics were still being joined
-        self._surveyed_at: dict[str, float] = {}
+        new_reader = partial(self._new_client, settings.heartbeat_seconds)
+        self._readings = Readings(settings, context, self._limits.joins, new_reader, self._report)
         self._failing_cancels: set[int] = set()  # by placement
 
         trading = self._trading = self._new_client(settings.heartbeat_seconds)
         trading.on_bad_frame = self._bad_frame
+        trading.keep_joins_for_cancels(self._joins_for_cancels)
         symbols = dict.fromkeys(context.symbols)
         self._orders = {symbol: trading.orders(symbol, limit=settings.snapshot_orders) for symbol in symbols}
         self._cancel_lines = {symbol: CancelLine() for symbol in symbols}
+        self._unsent_cancels: dict[str, dict[int, Ticket]] = {symbol: {} for symbol in symbols}
         for symbol, orders in self._orders.items():
             orders.on_update = partial(self._update, symbol)
             orders.on_lost = partial(self._lost, symbol)
+            orders.need = partial(self._need, symbol)
         self._clients = [trading]
         if symbols and settings.chosen_feeds(len(symbols)):
             watching = self._new_client(min(settings.heartbeat_seconds, FEED_HEARTBEAT_SECONDS))
@@ -85,9 +90,20 @@ class MoonbaseAdapter:
     def _lag(self) -> int:
         return clock_lag(self._trading.clock_skew_seconds)
 
+    def _need(self, symbol: str) -> Need:
+        open_orders = self._context.open_orders
+        if not open_orders.exist(symbol):
+            return Need.ROUTINE
+        return Need.CANCEL if self._unsent_cancels[symbol] or open_orders.await_a_cancel(symbol) else Need.ORDERS
+
+    def _joins_for_cancels(self) -> int:
+        """One for each symbol with orders, or for the next order."""
+        return self._settings.reconnect_joins(sum(map(self._context.open_orders.exist, self._orders)) or 1)
+
     async def run(self) -> None:
         if self._orders:
             async with asyncio.TaskGroup() as tasks:
+                tasks.create_task(self._readings.run())
                 for client in self._clients:
                     tasks.create_task(client.run())
         else:
@@ -151,6 +167,7 @@ class MoonbaseAdapter:
                 self._report(order_report(self._name, answer, self._lag, ticket.id))
             case NotWritten():
                 log.info("%s: the cancel of order %s was not sent: %s", self._name, ticket.venue_order_id, answer)
+                self._unsent_cancels[ticket.symbol][ticket.id] = ticket
             case Refused():
                 # No error of Moonbase's says that the order is still open, so none is final.
                 refusal = _CANCEL_REFUSALS.get(answer.type, Refusal.UNSURE)
@@ -165,22 +182,23 @@ class MoonbaseAdapter:
                 self._doubt(text)
 
     def _survey(self, symbol: str, urgent: bool) -> None:
-        settings, joins, symbols = self._settings, self._limits.joins, len(self._orders)
-        if urgent:
-            keep = settings.reconnect_joins(symbols)
-            if wait := joins.wait_seconds(keep):
+        if not urgent:
+            self._readings.on_timer(symbol)
+        elif not self._readings.owes_a_snapshot(symbol):
+            # On the channel itself: the join ends it, and with it any order that it has yet to act on.
+            keep = self._settings.reconnect_joins(len(self._orders))
+            if wait := self._limits.joins.wait_seconds(keep):
                 log.warning("%s: the orders in %s cannot be read for %.0f s: no join is left", self._name, symbol, wait)
             self._orders[symbol].rejoin(keep)
-            return
-        spacing = joins.window_seconds * symbols / settings.routine_joins
-        is_due = symbol in self._surveyed_at and time.monotonic() - self._surveyed_at[symbol] >= spacing
-        if is_due and not joins.wait_seconds(settings.recovery_joins):
-            self._orders[symbol].rejoin(settings.recovery_joins)
 
     def _update(self, symbol: str, update: Update[Order]) -> None:
         if update.is_snapshot:
-            self._surveyed_at[symbol] = time.monotonic()
-            self._report(snapshot(self._name, symbol, update, self._lag, self._settings))
+            self._readings.on_join(snapshot(self._name, symbol, update, self._lag, self._settings))
+            unsent, self._unsent_cancels[symbol] = self._unsent_cancels[symbol], {}
+            closed = {str(order.id) for order in update.rows if order.status is not OrderStatus.OPEN}
+            for ticket in unsent.values():
+                if ticket.venue_order_id not in closed:
+                    self._cancel(ticket)
             self._review()
         else:
             for order in update.rows:

@@ -3,18 +3,20 @@
 import asyncio
 import logging
 import math
+import re
 import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Generic, NoReturn, TypeVar
+from typing import Any, Generic, NoReturn, TypeVar
 
 from msgspec import Raw, Struct
 
 from fixengine.venues.moonbase.errors import BadFrame, ChannelDied, MoonbaseError, NotWritten, OutcomeUnknown, Refused
 from fixengine.venues.moonbase.frames import UNMATCHED_TOPIC, Data, Frame, Payload, Unreadable, read, read_rows
-from fixengine.venues.moonbase.limits import Backoff, RateLimits
+from fixengine.venues.moonbase.joining import Need, Retries, Turnstile, slowest_retry_seconds
+from fixengine.venues.moonbase.limits import RateLimits
 from fixengine.venues.moonbase.link import JOIN, Answer, Link, Options
 
 T = TypeVar("T")
@@ -25,6 +27,7 @@ SETTLE_SECONDS = 2.0
 _HELD_POLL_SECONDS = 0.05
 _BUDGET_POLL_SECONDS = 1.0
 _DELISTED_RETRY_SECONDS = 3_600
+_ALREADY_JOINED = re.compile(r"already[ _]joined", re.IGNORECASE)
 
 log = logging.getLogger(__name__)
 
@@ -50,6 +53,17 @@ class Session:
     bad_frame: Callable[[BadFrame], None]
     link: Link | None = None
     fault: MoonbaseError | None = None  # why there is no link; None before the first attempt
+    channels: dict[str, "Channel[Any]"] = field(default_factory=dict)  # by topic
+    joins_for_cancels: Callable[[], int] = lambda: 0  # what a retry must leave
+
+    def __post_init__(self) -> None:
+        longest = slowest_retry_seconds(self.limits.joins, self.options.max_reconnect_seconds)
+        self.retry_seconds = self.options.reconnect_seconds, longest
+        self.turnstile = Turnstile(*self.retry_seconds)
+
+    def wake_the_unjoined(self) -> None:
+        for channel in self.channels.values():
+            channel.wake_if_unjoined()
 
 
 @dataclass(eq=False)
@@ -78,6 +92,7 @@ class Channel(Generic[T]):
         self.on_update: Callable[[Update[T]], None] = lambda update: None
         self.on_lost: Callable[[MoonbaseError], None] = lambda error: None
         self.joins_to_keep: Callable[[], int] = lambda: 0
+        self.need: Callable[[], Need] = lambda: Need.ROUTINE
         self._session = session
         self._row = row
         self._parameters = parameters
@@ -86,11 +101,7 @@ class Channel(Generic[T]):
         self._join_fault: MoonbaseError | None = None
         self._rejoin_keeping: int | None = None
         self._holding = False
-        self._retry_at = 0.0
-        joins = session.limits.joins
-        # At its slowest, a channel that keeps failing spends half of the budget.
-        longest = max(session.options.max_reconnect_seconds, 2 * joins.window_seconds / joins.limit)
-        self._backoff = Backoff(session.options.reconnect_seconds, longest)
+        self._retries = Retries(*session.retry_seconds)
         self._changed = asyncio.Event()
         self._snapshot: Update[T] | None = None
         self._waiters: list[asyncio.Future[Update[T]]] = []
@@ -105,6 +116,14 @@ class Channel(Generic[T]):
     @property
     def needs_a_join(self) -> bool:
         return self._join_ref is None
+
+    @property
+    def is_joining(self) -> bool:
+        return self._join_ref is not None and self._joined_at is None
+
+    @property
+    def awaits_a_metered_reply(self) -> bool:
+        return any(request.metered for request in self._in_flight)
 
     @property
     def obstacle(self) -> MoonbaseError | None:
@@ -128,22 +147,24 @@ class Channel(Generic[T]):
 
     # Joining
 
+    def wake_if_unjoined(self) -> None:
+        if self.needs_a_join:
+            self._changed.set()
+
     async def keep_joined(self, link: Link) -> NoReturn:
-        joins = self._session.limits.joins
         while True:
             self._changed.clear()
-            keep = self._rejoin_keeping if self.is_joined else self.joins_to_keep()
-            if keep is None:
+            if not self.is_joined:
+                if (wait := self._seconds_to_its_turn()) > 0:
+                    await self._pause(min(wait, _BUDGET_POLL_SECONDS))
+                else:
+                    await self._join(link)
+            elif self._rejoin_keeping is None:
                 await self._changed.wait()
-            elif (wait := self._retry_at - time.monotonic()) > 0:
-                await self._pause(wait)
-            elif (wait := joins.wait_seconds(keep)) > 0:
+            elif (wait := self._session.limits.joins.wait_seconds(self._rejoin_keeping)) > 0:
                 self._release_held()
-                if not self.is_joined and self._join_fault is None:
-                    due = f"; the next is in {math.ceil(wait)} s" if math.isfinite(wait) else ""
-                    self._lose(NotWritten(f"no join is left for {self.topic} of {joins.limit} an hour{due}"), 0)
                 await self._pause(min(wait, _BUDGET_POLL_SECONDS))
-            elif self.is_joined and not self._holding:
+            elif not self._holding:
                 # A join ends the channel before it, and any reply that it owes. First outwait the slow
                 # replies with orders still flowing, then hold new orders for the few that are left.
                 await self.settle()
@@ -151,6 +172,30 @@ class Channel(Generic[T]):
                 await self.settle()
             else:
                 await self._join(link)
+
+    def _seconds_to_its_turn(self) -> float:
+        session, need = self._session, self.need()
+        if (wait := self._retries.wait_seconds(need)) > 0:
+            return wait
+        if (wait := self._seconds_to_a_join(need)) > 0:
+            if self._join_fault is None:
+                due = f"; the next is in {math.ceil(wait)} s" if math.isfinite(wait) else ""
+                self._lose(NotWritten(f"no join is left for {self.topic} of {session.limits.joins.limit} an hour{due}"))
+            return wait
+        if any(other._goes_before(need) for other in session.channels.values()):
+            return math.inf
+        return session.turnstile.wait_seconds(need)
+
+    def _seconds_to_a_join(self, need: Need) -> float:
+        if self._retries.is_owed_a_try(need):
+            return 0
+        session = self._session
+        is_a_retry = self._retries.is_failing or not session.turnstile.is_trusted
+        return session.limits.joins.wait_seconds(self.joins_to_keep() + session.joins_for_cancels() * is_a_retry)
+
+    def _goes_before(self, other: Need) -> bool:
+        need = self.need() if self.needs_a_join else Need.ROUTINE
+        return need > other and self._retries.wait_seconds(need) <= 0 and not self._seconds_to_a_join(need)
 
     async def _pause(self, seconds: float) -> None:
         with suppress(TimeoutError):
@@ -178,25 +223,52 @@ class Channel(Generic[T]):
             await self._pause(_BUDGET_POLL_SECONDS)
             return
         self._join_ref, self._joined_at, self._rejoin_keeping = ref, None, None
-        self._session.limits.joins.spend()
-        self._session.limits.save()
-        timeout = self._session.options.reply_timeout_seconds
+        session = self._session
+        session.limits.joins.spend()
+        session.limits.save()
+        session.turnstile.on_join()
+        self._retries.on_join(self.need())
+        session.wake_the_unjoined()
+        timeout = session.options.reply_timeout_seconds
         await self._pause(timeout)
         if ref == self._join_ref and not self.is_joined:
+            self._join_ended()
+            if paused_seconds := session.limits.joins.paused_seconds:  # by a refusal that named no request
+                self._retries.on_rate_limited(paused_seconds)
+            else:
+                self._retries.on_unanswered()
             self._lose(OutcomeUnknown(f"Moonbase did not answer the join of {self.topic} within {timeout:g} s"))
 
+    def _join_ended(self) -> None:
+        self._session.turnstile.on_join_ended()
+        self._session.wake_the_unjoined()
+
+    def _join_refused(self, error: MoonbaseError) -> None:
+        if self._session.link is not None and _ALREADY_JOINED.search(str(error)):
+            # Older Phoenix keeps the first join, and only a new socket ends that.
+            self._session.link.abort(f"Moonbase refused a second join of {self.topic}")
+        elif isinstance(error, Refused):
+            self._back_off_after(error)
+            text = f"Moonbase refused the join of {self.topic}: {error}"
+            self._lose(Refused(error.type, text, error.retry_after_seconds))
+        else:
+            self._retries.on_refused()
+            self._lose(OutcomeUnknown(f"the join of {self.topic} failed: {error}"))
+
+    def _back_off_after(self, error: Refused) -> None:
+        if error.retry_after_seconds is None:
+            self._retries.on_refused(_DELISTED_RETRY_SECONDS if error.type == "invalid_symbol" else 0)
+        else:
+            self._session.limits.joins.refused(error.retry_after_seconds)
+            self._session.limits.save()
+            self._retries.on_rate_limited(error.retry_after_seconds)
+
     def _join_answered(self, answer: Answer, asked_at: float) -> None:
-        if isinstance(answer, Refused):
-            retry_seconds: float | None = _DELISTED_RETRY_SECONDS if answer.type == "invalid_symbol" else None
-            if answer.retry_after_seconds is not None:
-                self._session.limits.joins.refused(answer.retry_after_seconds)
-                self._session.limits.save()
-            text = f"Moonbase refused the join of {self.topic}: {answer}"
-            self._lose(Refused(answer.type, text, answer.retry_after_seconds), retry_seconds)
-            return
+        self._join_ended()
         if isinstance(answer, MoonbaseError):
-            self._lose(OutcomeUnknown(f"the join of {self.topic} failed: {answer}"))
+            self._join_refused(answer)
             return
+        self._retries.on_joined()
         try:
             rows, unreadable = read_rows(self._row, self._snapshot_rows(answer))
         except BadFrame as fault:
@@ -221,18 +293,20 @@ class Channel(Generic[T]):
 
     # Losing
 
-    def _lose(self, error: MoonbaseError, retry_seconds: float | None = None) -> None:
-        now = time.monotonic()
-        if retry_seconds is None:
-            retry_seconds = self._backoff.after(0 if self._joined_at is None else now - self._joined_at)
-        self._retry_at = now + retry_seconds
+    def _die(self, error: ChannelDied) -> None:
+        self._join_ended()
+        self._retries.on_died(0 if self._joined_at is None else time.monotonic() - self._joined_at)
+        self._lose(error)
+
+    def _lose(self, error: MoonbaseError) -> None:
         # After a mere death, requests wait for the rejoin.
         self._join_fault = None if self.is_joined else error
         log.warning("%s", error)
         self._end_join(error)
 
     def link_lost(self, error: MoonbaseError) -> None:
-        self._join_fault, self._retry_at = None, 0.0
+        self._retries.on_link_lost()
+        self._join_fault = self._join_fault if self._retries.was_refused else None
         self._end_join(error)
 
     def _end_join(self, error: MoonbaseError) -> None:
@@ -265,7 +339,7 @@ class Channel(Generic[T]):
             # Phoenix names the join in `ref`, and its first serializer leaves `join_ref` out.
             join_ref = frame.join_ref or frame.ref
             if self.is_joined if join_ref is None else str(join_ref) == self._join_ref:
-                self._lose(ChannelDied(f"Moonbase ended the channel {self.topic} with {frame.event}"))
+                self._die(ChannelDied(f"Moonbase ended the channel {self.topic} with {frame.event}"))
         else:
             raise BadFrame(f"{self.topic} sent the unknown event {str(frame.event)[:40]!r}", self.topic)
 
@@ -363,7 +437,7 @@ class Channel(Generic[T]):
             self._session.limits.requests.refused(answer.retry_after_seconds)
         request.on_answer(answer)
         if isinstance(answer, Refused) and answer.type == UNMATCHED_TOPIC and join_ref == self._join_ref:
-            self._lose(ChannelDied(f"Moonbase no longer knows the channel {self.topic}"))
+            self._die(ChannelDied(f"Moonbase no longer knows the channel {self.topic}"))
 
     def _hold(self, request: _Request) -> None:
         self._held.append(request)

@@ -28,8 +28,9 @@ from fixengine.venues.moonbase.errors import (
     Refused,
 )
 from fixengine.venues.moonbase.frames import Frame, Payload, Unreadable, is_error, read_reply
+from fixengine.venues.moonbase.joining import Need
 from fixengine.venues.moonbase.limits import Backoff, RateLimits
-from fixengine.venues.moonbase.link import Link, Options
+from fixengine.venues.moonbase.link import SOCKET_TOPIC, Link, Options
 from fixengine.venues.moonbase.records import (
     Balance,
     Candle,
@@ -85,6 +86,8 @@ __all__ = [
 
 C = TypeVar("C", bound=Channel[Any])
 
+_CANCEL_RECONNECT_SECONDS = 5.0  # the longest wait between two sockets while a cancel is waiting
+
 log = logging.getLogger(__name__)
 
 
@@ -102,7 +105,7 @@ class MoonbaseClient:
         self.bad_frames = 0
         self._url, self._key, self._secret = check_url(url), key, secret
         self._session = Session(options or Options(), limits or RateLimits(), self._bad_frame)
-        self._channels: dict[str, Channel[Any]] = {}
+        self._channels = self._session.channels
         self._link_tasks: list[asyncio.Task[Any]] = []
         self._running: asyncio.Task[None] | None = None
         self._closed = asyncio.Event()
@@ -111,6 +114,10 @@ class MoonbaseClient:
     def clock_skew_seconds(self) -> float | None:
         """How far the venue's clock is ahead of ours, if it said when the socket opened."""
         return self._session.link.clock_skew_seconds if self._session.link else None
+
+    def keep_joins_for_cancels(self, count: Callable[[], int]) -> None:
+        """A join that may well be wasted leaves this many of the hour's."""
+        self._session.joins_for_cancels = count
 
     def tickers(self, symbols: Sequence[str] = ()) -> Channel[Ticker]:
         """No symbols means all."""
@@ -185,10 +192,16 @@ class MoonbaseClient:
             link.abort("closed")
             raise ConnectFailed("the Moonbase client is closed")
         self._session.link, self._session.fault = link, None
-        self._start(link, link.beat(lambda: self.on_heartbeat()))
+        self._session.turnstile.on_open()
+        self._start(link, link.beat(self._on_heartbeat, at_once=self._session.turnstile.is_suspect))
         for channel in self._channels.values():
             self._start(link, channel.keep_joined(link))
         return link
+
+    def _on_heartbeat(self) -> None:
+        self._session.turnstile.on_heartbeat()
+        self._session.wake_the_unjoined()
+        self.on_heartbeat()
 
     def _start(self, link: Link, work: Coroutine[None, None, object]) -> None:
         def on_done(task: asyncio.Task[object]) -> None:
@@ -218,14 +231,22 @@ class MoonbaseClient:
             link = None
             if not self._closed.is_set():
                 log.warning("%s", fault)
+            await self._rest(backoff.after(lasted))
+
+    async def _rest(self, seconds: float) -> None:
+        while seconds > 0:
             with suppress(TimeoutError):
-                async with asyncio.timeout(backoff.after(lasted)):
+                async with asyncio.timeout(min(seconds, _CANCEL_RECONNECT_SECONDS)):
                     await self._closed.wait()
+            seconds -= _CANCEL_RECONNECT_SECONDS
+            if any(channel.need() is Need.CANCEL for channel in self._channels.values()):
+                return
 
     def _drop_link(self, fault: MoonbaseError) -> None:
         if self._session.link is not None:
             self._session.link.abort(str(fault))
         self._session.link, self._session.fault = None, fault
+        self._session.turnstile.on_close()
         while self._link_tasks:
             self._link_tasks.pop().cancel()
         for channel in list(self._channels.values()):
@@ -235,9 +256,10 @@ class MoonbaseClient:
         if frame.event == "phx_reply" or is_error(frame):
             error = read_reply(frame, link.redact)
             if isinstance(error, Refused) and error.retry_after_seconds is not None:
-                # Nothing says which limit it was.
-                self._session.limits.requests.pause(error.retry_after_seconds)
-                self._session.limits.joins.pause(error.retry_after_seconds)
+                has_requested = any(channel.awaits_a_metered_reply for channel in self._channels.values())
+                self._pause_for(error.retry_after_seconds, has_requested)
+                topic = frame.topic or (None if has_requested else SOCKET_TOPIC)
+                raise BadFrame(f"the error {error} names no request", topic)
             what = f"the error {error}" if isinstance(error, MoonbaseError) else "a reply"
             raise BadFrame(f"{what} names no request", frame.topic)
         if frame.topic is None:
@@ -245,6 +267,14 @@ class MoonbaseClient:
         if frame.topic not in self._channels:
             raise BadFrame(f"a frame came for {frame.topic[:100]!r}, which we have not joined", frame.topic)
         self._channels[frame.topic].receive(frame)
+
+    def _pause_for(self, seconds: float, has_requested: bool) -> None:
+        """Nothing says which limit it was, so it goes by what this socket has asked."""
+        channels, limits = self._channels.values(), self._session.limits
+        if has_requested or any(isinstance(channel, Orders) and channel.is_joined for channel in channels):
+            limits.requests.pause(seconds)
+        if not has_requested or any(channel.is_joining for channel in channels):
+            limits.joins.pause(seconds)
 
     def _bad_frame(self, fault: BadFrame) -> None:
         self.bad_frames += 1

@@ -21,7 +21,6 @@ FEED_HEARTBEAT_SECONDS = 2.0
 _CONFLATION_SECONDS = 0.02
 _CROSSED_SECONDS = 3.0  # a book may be crossed between two pushes, and a join is dear
 _CANDLE_SECONDS = 60
-_JOINS_FOR_A_LOST_ORDER = 2
 
 
 class _BookFeed:
@@ -101,9 +100,7 @@ class Feeds:
         channel.joins_to_keep = self._kept_from_the_rest
 
     def _kept_from_books(self) -> int:
-        # Stops and market orders need books, so books may use some of the recovery half.
-        kept = self._settings.reconnect_joins(len(self._symbols)) + _JOINS_FOR_A_LOST_ORDER
-        return min(kept, self._settings.recovery_joins) + self._owed_joins()
+        return self._settings.pressing_joins(len(self._symbols)) + self._owed_joins()
 
     def _kept_from_the_rest(self) -> int:
         owed_to_books = sum(book.channel.needs_a_join for book in self._books)

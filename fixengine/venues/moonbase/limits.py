@@ -18,10 +18,10 @@ log = logging.getLogger(__name__)
 class Budget:
     """So many uses in any window of time."""
 
-    def __init__(self, limit: int, window_seconds: int, clock: Callable[[], float] = time.monotonic) -> None:
+    def __init__(self, limit: int, window_seconds: int, clock: Callable[[], float] | None = None) -> None:
         self.limit = limit
         self.window_seconds = window_seconds
-        self._clock = clock
+        self._clock = clock or time.monotonic
         self._expiries: deque[float] = deque()
         self._paused_until = -math.inf
 
@@ -50,7 +50,12 @@ class Budget:
         self.pause(retry_after_seconds)
 
     def pause(self, seconds: float) -> None:
-        self._paused_until = max(self._paused_until, self._clock() + seconds)
+        """Never for longer than the window, whatever the venue says."""
+        self._paused_until = max(self._paused_until, self._clock() + min(seconds, self.window_seconds))
+
+    @property
+    def paused_seconds(self) -> float:
+        return max(0.0, self._paused_until - self._clock())
 
     def dump(self, unix_time: float) -> str:
         """How many uses come back in each Unix minute, rounded up. It stays short whatever the limit."""

@@ -35,6 +35,7 @@ from fixengine.venues.skew import describe_skew, skew_by_date
 from fixengine.venues.sockets import DEADLINE_OPTIONS
 
 JOIN = "phx_join"
+SOCKET_TOPIC = "phoenix"  # of what concerns no channel
 
 # A frame must be taken in before it can be skipped. One this far over the limit costs the link instead.
 _FATAL_FRAME_FACTOR = 8
@@ -174,14 +175,14 @@ class Link:
         else:
             log.info("ignored a repeated reply from Moonbase")
 
-    async def beat(self, on_heartbeat: Callable[[], None]) -> NoReturn:
+    async def beat(self, on_heartbeat: Callable[[], None], *, at_once: bool) -> NoReturn:
         timeout = self._options.reply_timeout_seconds
         answered = asyncio.Event()
+        await asyncio.sleep(0 if at_once else self._options.heartbeat_seconds)
         while True:
-            await asyncio.sleep(self._options.heartbeat_seconds)
             answered.clear()
             try:
-                self._heartbeat_ref = int(self.write("phoenix", "heartbeat", {}, None, lambda _: answered.set()))
+                self._heartbeat_ref = int(self.write(SOCKET_TOPIC, "heartbeat", {}, None, lambda _: answered.set()))
                 async with asyncio.timeout(timeout) as self._patience:
                     await answered.wait()
             except NotWritten as error:
@@ -192,6 +193,7 @@ class Link:
                 on_heartbeat()
             finally:
                 self._patience = None
+            await asyncio.sleep(self._options.heartbeat_seconds)
 
     def abort(self, reason: str) -> None:
         """Drop the socket, and with it whatever was still waiting to leave."""

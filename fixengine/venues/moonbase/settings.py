@@ -13,6 +13,7 @@ from fixengine.venues.moonbase.signing import Signing, check_url
 
 VENUE_PAGE_SIZE = 1_000
 
+_JOINS_FOR_A_LOST_ORDER = 2
 _ORDER_BYTES = 1_024  # about twice what one takes
 _USUAL_FRAME_LIMIT_BYTES = 8 * 1024 * 1024
 
@@ -75,6 +76,10 @@ class MoonbaseSettings(VenueSettings):
     def reconnect_joins(self, symbols: int) -> int:
         """What even an urgent survey leaves. With no join after a reconnect, no order could be cancelled."""
         return min(symbols, self.recovery_joins // 2)
+
+    def pressing_joins(self, symbols: int) -> int:
+        """What books, and the reading after a join, leave. They may use some of the recovery half."""
+        return min(self.reconnect_joins(symbols) + _JOINS_FOR_A_LOST_ORDER, self.recovery_joins)
 
     def chosen_feeds(self, symbols: int) -> list[Feed]:
         if self.feeds is not None:

@@ -3,6 +3,7 @@
 from decimal import Decimal
 from itertools import pairwise
 
+from fixengine.core.amounts import plain
 from fixengine.core.orders import Side
 from fixengine.core.reports import OrderReport, Snapshot
 from fixengine.core.states import Word
@@ -27,7 +28,6 @@ def order_report(
     venue: str, order: Order, lag: int, placement_id: int | None = None, *, is_answer: bool = False
 ) -> OrderReport:
     word = _WORDS[order.status]
-    unexplained = word is Word.OPEN and not order.is_active and not order.is_untriggered_stop
     # We place only plain limit orders. With no price, another kind cannot be mistaken for a lost one of ours.
     is_plain = order.trigger_price is None and not order.is_liquidation
     return OrderReport(
@@ -39,13 +39,22 @@ def order_report(
         notional=_unsigned(order.filled_total),
         fees=_unsigned(order.fee),
         is_answer=is_answer,
-        anomaly=f"Moonbase shows order {order.id} as inactive, but neither filled nor cancelled" if unexplained else "",
+        anomaly=_anomaly(order),
         symbol=order.symbol,
         side=Side.BUY if order.requested_amount > 0 else Side.SELL,
         quantity=order.requested_amount.copy_abs(),
         price=_unsigned(order.limit_price) if is_plain else None,
         created_at=from_datetime(order.inserted_at) + lag,
     )
+
+
+def _anomaly(order: Order) -> str:
+    if order.is_liquidation and (order.filled_amount or order.is_active):
+        side, amount = "bought" if order.requested_amount > 0 else "sold", plain(order.filled_amount.copy_abs())
+        return f"it is a liquidation, which has {side} {amount} {order.symbol} for the account"
+    if order.status is OrderStatus.OPEN and not order.is_active and not order.is_untriggered_stop:
+        return f"Moonbase shows order {order.id} as inactive, but neither filled nor cancelled"
+    return ""
 
 
 def _unsigned(amount: Decimal | None) -> Decimal | None:

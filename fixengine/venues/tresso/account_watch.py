@@ -49,6 +49,8 @@ class AccountWatch:
     def _seconds_to_next_pass(self, usual: float) -> float:
         if self._client.budget.banned:
             return self._client.budget.quiet_seconds  # with nothing else to send, only we can see it end
+        if not self._client.is_reachable:
+            return 0
         now = self._client.now_seconds()
         return min([usual, *(max(0.0, at - now) for at in self._next_change_seconds if at > now - 3)])
 

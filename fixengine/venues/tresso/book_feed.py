@@ -1,7 +1,8 @@
 """Tresso's books: from the WebSocket, and from REST for any symbol that the WebSocket is not covering.
 
 Each message is a whole book, so under a flood only the newest is parsed. Reading and parsing both
-pause as they go, since they share the event loop with orders.
+pause as they go, since they share the event loop with orders. If a message were only the changes, its best prices
+would be wrong and could fire a stop. So one that is much thinner than the book before it gives way to REST's.
 """
 
 import asyncio
@@ -32,6 +33,7 @@ POLL_SECONDS = 1.0
 QUIET_SECONDS = 5.0  # then REST is asked whether the book really has not changed
 CHECK_SECONDS = 3.0
 
+_LEAST_DEPTH_TO_DOUBT = 4  # levels, on both sides together
 _PING_SECONDS = 2.5
 _TIMEOUT_SECONDS = 5.0
 _MAX_POLLS_PER_SECOND = 20
@@ -64,6 +66,9 @@ class BookFeed:
         self._confirmed_at: dict[str, float] = {}
         self._published_at: dict[str, float] = {}
         self._shown: set[str] = set()  # the core holds a book of these that is not empty
+        self._depths: dict[str, int] = {}  # the most levels since REST last gave the book
+        self._doubted: dict[str, Book] = {}  # from the WebSocket, and too thin to be taken on trust
+        self._has_doubts = asyncio.Event()
         self._mids = MidPrices()
 
     async def run(self) -> None:
@@ -100,6 +105,7 @@ class BookFeed:
                     fault = str(error)
                     log.warning("%s: no books by WebSocket: %s", self._context.name, fault)
                 self._frames.clear()
+                self._doubted.clear()
                 while self._streamed:
                     self._lose(self._streamed.popitem()[0])
                 await asyncio.sleep(backoff.failed(error))
@@ -150,19 +156,41 @@ class BookFeed:
                 self._streamed.pop(symbol, None)
             else:
                 self._streamed[symbol], self._confirmed_at[symbol] = book, time.monotonic()
-        if book is not None:
+        if book is None:
+            return
+        usual = self._depths[symbol] = max(self._depths.get(symbol, 0), _depth(book))
+        self._doubted.pop(symbol, None)
+        if usual >= _LEAST_DEPTH_TO_DOUBT and 2 * _depth(book) < usual:
+            self._streamed.pop(symbol, None)
+            self._doubted[symbol] = book
+            self._has_doubts.set()
+        else:
             self._publish(book)
 
     async def _poll(self) -> None:
         backoffs = {symbol: Backoff() for symbol in self._context.symbols}
         if self._url is not None:
-            await asyncio.sleep(POLL_SECONDS)  # the WebSocket's chance to come first
+            await wait_for(self._has_doubts, POLL_SECONDS)  # the WebSocket's chance to come first
         while True:
             due = [s for s, backoff in backoffs.items() if not (self._is_covered(s) or backoff.left_seconds)]
+            for symbol in self._doubted.keys() - due:
+                self._trust(symbol)
             async with asyncio.TaskGroup() as tasks:
-                tasks.create_task(asyncio.sleep(max(POLL_SECONDS, len(due) / _MAX_POLLS_PER_SECOND)))
+                tasks.create_task(self._rest_after(len(due)))
                 for symbol in due:
                     tasks.create_task(self._poll_one(symbol, backoffs[symbol]))
+
+    async def _rest_after(self, polls: int) -> None:
+        if polls:
+            await asyncio.sleep(max(POLL_SECONDS, polls / _MAX_POLLS_PER_SECOND))
+        else:
+            await wait_for(self._has_doubts, POLL_SECONDS)
+
+    def _trust(self, symbol: str) -> None:
+        """REST agrees or gives no opinion, and a market may really be that thin."""
+        if (book := self._doubted.pop(symbol, None)) is not None:
+            self._streamed[symbol], self._depths[symbol] = book, _depth(book)
+            self._publish(book)
 
     def _is_covered(self, symbol: str) -> bool:
         """A crossed book is fetched again, as one that has gone quiet is."""
@@ -182,10 +210,15 @@ class BookFeed:
             elif not backoff.is_failing:
                 log.warning("%s: no book of %s by REST: %s", self._context.name, symbol, error)
             backoff.failed(error)
+            self._trust(symbol)
             if symbol not in self._streamed:
                 self._lose(symbol)
         else:
             backoff.succeeded()
+            self._depths[symbol] = _depth(book)
+            if book == self._doubted.get(symbol):
+                self._trust(symbol)
+            self._doubted.pop(symbol, None)
             streamed = self._streamed.get(symbol)
             if book == streamed:
                 self._confirmed_at[symbol] = time.monotonic()
@@ -247,3 +280,7 @@ class BookFeed:
         if missing:
             return Finding(False, f"the WebSocket sent no book of {', '.join(sorted(missing))} in {CHECK_SECONDS:g} s")
         return Finding(True, "the WebSocket sends a book of every symbol")
+
+
+def _depth(book: Book) -> int:
+    return len(book.bids) + len(book.asks)

@@ -35,13 +35,13 @@ class ErrorBudget:
         *,
         saved: str = "",
         save: Callable[[str], None] | None = None,
-        monotonic: Callable[[], float] = time.monotonic,
+        monotonic: Callable[[], float] | None = None,
     ) -> None:
         if errors_per_minute < 10 or not ban_backoff_seconds > 0:
             raise ValueError("errors_per_minute must be 10 or more, and ban_backoff_seconds above zero")
-        self._monotonic = monotonic
+        self._monotonic = monotonic or time.monotonic
         self._size = self._left = errors_per_minute / 2
-        self._counted_at = monotonic()
+        self._counted_at = self._monotonic()
         self._save = save
         with suppress(ValueError, OverflowError):  # the Unix time at which it is full again
             self._left *= 1 - min(max(int(saved) - time.time(), 0) / 60, 1)

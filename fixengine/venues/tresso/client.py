@@ -9,9 +9,10 @@ Times are the venue's: milliseconds since the epoch. `errors` tells the kinds of
 
 import asyncio
 import logging
+import math
 import time
-from collections.abc import AsyncIterator, Callable, Iterable, Mapping
-from contextlib import AsyncExitStack, asynccontextmanager
+from collections.abc import AsyncIterator, Callable, Iterable, Iterator, Mapping
+from contextlib import AsyncExitStack, asynccontextmanager, contextmanager
 from decimal import Decimal
 from http import HTTPStatus
 from pathlib import Path
@@ -34,6 +35,7 @@ from fixengine.venues.tresso.errors import (
     OutcomeUnknown,
     Refused,
     TressoError,
+    Unreachable,
 )
 from fixengine.venues.tresso.ids import OrderIds
 from fixengine.venues.tresso.replies import (
@@ -100,6 +102,8 @@ class TressoClient:
     ) -> None:
         self.budget = budget or ErrorBudget()
         self.skew_seconds = 0.0  # how far the venue's clock is ahead of ours
+        self.failed_at = -math.inf  # by `time.monotonic`: when a call last failed for a cause other than its own terms
+        self._connects = True
         self._url = checked_url(url, "https", "http")
         self._credentials = credentials
         self._account = {"accountId": credentials.account_id}
@@ -117,6 +121,11 @@ class TressoClient:
 
     async def close(self) -> None:
         await self._pool.close()
+
+    @property
+    def is_reachable(self) -> bool:
+        """False only if the latest call shows that no request can get there now."""
+        return self._connects and not self.budget.banned
 
     def now_seconds(self) -> float:
         """The time at the venue, as last measured."""
@@ -320,11 +329,23 @@ class TressoClient:
         body = msgspec.json.encode(parameters)
         async with self._pool.borrow() as connection:
             # Only now, as a token ages and a ban may begin while we queue.
-            with self.budget.spending(need):
+            with self.budget.spending(need), self._noting_failures():
                 exchange = Exchange("POST", self._signed_url(method, body, skew_seconds), body, still_wanted)
                 response, reply = await self._pool.fetch(connection, exchange, MAX_REPLY_BYTES)
                 self._last_date = response.headers.get("date", ""), time.time()
                 return read_result(response.status_code, reply)
+
+    @contextmanager
+    def _noting_failures(self) -> Iterator[None]:
+        try:
+            yield
+        except (Unreachable, OutcomeUnknown, Banned) as error:
+            self.failed_at, self._connects = time.monotonic(), not isinstance(error, Unreachable)
+            raise
+        except Refused:
+            self._connects = True
+            raise
+        self._connects = True
 
     async def _list(
         self, method: str, parameters: _Parameters, shape: type[_Row], on_bad: OnBad = None, need: Need = Need.READ

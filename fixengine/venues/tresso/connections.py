@@ -17,7 +17,7 @@ from websockets.frames import CloseCode
 
 from fixengine.venues.dialing import ConnectWithoutRedirects
 from fixengine.venues.sockets import DEADLINE_OPTIONS
-from fixengine.venues.tresso.errors import BadReply, NotWritten, OutcomeUnknown, TressoError, hide_tokens
+from fixengine.venues.tresso.errors import BadReply, NotWritten, OutcomeUnknown, TressoError, Unreachable, hide_tokens
 from fixengine.venues.tresso.replies import read_failure
 
 # A frame over its own kind's limit is skipped. One over this cannot be, and costs the connection.
@@ -74,7 +74,7 @@ class Exchange:
         except Exception as error:  # httpx lets errors of TLS, of name lookup and of anyio through as they are
             if self._written:
                 raise OutcomeUnknown(f"no answer from Tresso: {_cause(error)}") from None
-            raise NotWritten(f"cannot reach Tresso: {_cause(error)}") from None
+            raise Unreachable(f"cannot reach Tresso: {_cause(error)}") from None
 
 
 async def read_body(response: httpx.Response, max_bytes: int) -> bytes:

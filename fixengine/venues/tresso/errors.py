@@ -52,6 +52,10 @@ class NotWritten(TressoError):
     """The venue never got the request."""
 
 
+class Unreachable(NotWritten):
+    """No connection to the venue could be made."""
+
+
 class Refused(TressoError):
     """The venue says that it did not act on the request."""
 

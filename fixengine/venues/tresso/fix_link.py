@@ -11,11 +11,11 @@ from contextlib import suppress
 from itertools import cycle
 
 from fixengine.core.instructions import Cancel, Instruction, Place, Query, Ticket
-from fixengine.core.reports import NotSent, VenueDoubted, VenueDown, VenueUp
-from fixengine.core.rules import Capabilities
+from fixengine.core.reports import NotSent, Report, VenueDoubted, VenueDown, VenuePaused, VenueUp
 from fixengine.fix import tags
 from fixengine.fix.cfg import read_initiator_settings
 from fixengine.fix.framing import Frame, Garbled, Refused
+from fixengine.fix.hours import is_in_hours
 from fixengine.fix.session import Session, initiator_settings
 from fixengine.fix.tags import MsgType
 from fixengine.fix.tunnel import Tunnel
@@ -23,7 +23,7 @@ from fixengine.fix.values import Fields, format_timestamp, whole_number
 from fixengine.settings import Address
 from fixengine.venues.interface import Finding, VenueContext
 from fixengine.venues.sockets import DEADLINE_OPTIONS
-from fixengine.venues.tresso.fix_messages import Messages, text_of
+from fixengine.venues.tresso.fix_messages import Messages, daily_limit, text_of
 from fixengine.venues.tresso.ids import OrderIds
 from fixengine.venues.tresso.settings import TressoSettings
 from fixengine.venues.tresso.signing import logon_token
@@ -35,6 +35,7 @@ FRAMES_PER_TURN = 5_000  # far more than a desk's, so that under overload new or
 REMEMBERED_MESSAGES = 50_000  # a Reject names only a sequence number
 
 _TICK_SECONDS = 0.25
+_GAP_SECONDS = 3
 _FIRST_RETRY_SECONDS = 0.25
 _FIRST_RETRY_AFTER_REFUSAL_SECONDS = 1
 _LAST_RETRY_AFTER_REFUSAL_SECONDS = 60  # Tresso bans an address that errs too often
@@ -42,8 +43,6 @@ _SESSION_IN_USE = re.compile(r"already[ _](?:logged|connected|active|in[ _]use)"
 
 
 class FixLink:
-    capabilities = Capabilities()
-
     def __init__(
         self, settings: TressoSettings, context: VenueContext, ids: OrderIds, clock: Callable[[], float]
     ) -> None:
@@ -58,7 +57,7 @@ class FixLink:
             context.name,
             self,
             (cfg.begin_string, cfg.sender_comp_id, cfg.target_comp_id),
-            initiator_settings(cfg.heartbeat_seconds, cfg.logon_timeout_seconds, cfg.schedule),
+            initiator_settings(),
         )
         self._tunnel: Tunnel | None = None
         self._sent: OrderedDict[int, tuple[str, int]] = OrderedDict()  # the type and the placement, by number
@@ -68,17 +67,17 @@ class FixLink:
 
     @property
     def is_up(self) -> bool:
-        return self._tunnel is not None and self._session.logged_on and not self._leaving
+        return self._tunnel is not None and self._session.logged_on and not self._session.is_leaving
 
     async def run(self) -> None:
-        name, delay = self._context.name, 0.0
+        name, delay, self._leaving = self._context.name, 0.0, False
         for address in cycle(self._cfg.addresses):
             try:
                 problem, refused = await self._log_on(address)
                 if not problem:
                     log.info("logged on to %s at %s", name, address)
                     began = time.monotonic()
-                    await self._tick_while(lambda: True)
+                    await self._stay_logged_on()
                     problem = self._ended_because
                     delay = 0 if time.monotonic() - began > 1 else delay
             finally:
@@ -184,7 +183,7 @@ class FixLink:
             self.on_garbled(frame.problem)
         if kind == MsgType.EXECUTION_REPORT:
             if (report := self._messages.execution_report(fields)) is not None:
-                self._context.report(report)
+                self._report(report)
             else:
                 self._context.bad_frame(f"it would not answer a status request: {text_of(fields)}")
         elif kind == MsgType.ORDER_CANCEL_REJECT:
@@ -218,13 +217,32 @@ class FixLink:
         sent = self._sent.get(number or 0)
         about = (kind, named) if kind and named else sent if sent and kind in (None, sent[0]) else None
         if about is not None and (report := self._messages.rejected(*about, fields)) is not None:
-            self._context.report(report)
+            self._report(report)
         else:
             self._context.bad_frame(f"it rejected our message {number}: {text_of(fields)}")
 
+    def _report(self, report: Report) -> None:
+        if text := daily_limit(report):
+            self._context.report(VenuePaused(self._context.name, text))
+        self._context.report(report)
+
+    @property
+    def _in_hours(self) -> bool:
+        return is_in_hours(self._cfg.schedule, time.time())
+
+    async def _stay_logged_on(self) -> None:
+        await self._tick_while(lambda: self._in_hours and self._session.stuck_seconds < _GAP_SECONDS)
+        if self._in_hours:
+            # No report can be read until it is filled, and after a new Logon the core asks for what it missed.
+            self._drop("it skipped a message, and did not fill the gap")
+        elif self._tunnel is not None:
+            self._session.log_out("the session's hours are over")
+            self._flush()
+            await self._tick_while(lambda: True)
+
     async def _log_on(self, address: Address) -> tuple[str, bool]:
         """Returns what went wrong, if anything, and whether that was the venue's refusal."""
-        if not self._session.in_hours:
+        if not self._in_hours:
             return "it is outside the session's hours", False
         tunnel, tls = Tunnel(self, MAX_MESSAGE_BYTES, FRAMES_PER_TURN), self._cfg.tls
         server_name = (self._cfg.server_name or address.host) if tls else None
@@ -242,7 +260,8 @@ class FixLink:
         for option in DEADLINE_OPTIONS:
             tunnel.set_option(*option)
         self._tunnel, self._ended_because = tunnel, ""
-        self._session.log_on(logon_token(self._settings, self._clock()))
+        token = logon_token(self._settings, self._clock())
+        self._session.log_on(token, self._cfg.heartbeat_seconds, self._cfg.logon_timeout_seconds)
         self._flush()
         await self._tick_while(lambda: not self._session.logged_on)
         if self._session.logged_on:

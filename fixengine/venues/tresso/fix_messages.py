@@ -49,6 +49,7 @@ _THROTTLED = re.compile(
 _BUSY = re.compile(
     r"try again|retry|later|busy|overload|unavailable|not available|time.?out|timed out|maintenance", re.I
 )
+_DAILY_LIMIT = re.compile(r"5011A|327962|^(?=.*(24.?h|daily|(per|a|the) day|today))(?=.*(limit|exceed|too many))", re.I)
 _LARGEST_EXPONENT = 60
 _REMEMBERED_QUESTIONS = 100_000
 
@@ -169,6 +170,13 @@ class Messages:
 
 def text_of(fields: Fields) -> str:
     return mask(fields[tags.TEXT])[:MAX_TEXT_LENGTH] if tags.TEXT in fields else ""
+
+
+def daily_limit(report: Report) -> str:
+    """What to say, if it is REST's error 0x05011A. FIX has no code for that, so the text must tell."""
+    if isinstance(report, OrderReport) and report.word is Word.REJECTED and _DAILY_LIMIT.search(report.text):
+        return f"its daily limit of orders is reached: {report.text}"
+    return ""
 
 
 def _for_now(fields: Fields) -> Refusal | None:

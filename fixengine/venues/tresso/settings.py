@@ -25,6 +25,10 @@ class Transport(StrEnum):
     FIX = "fix"
     REST = "rest"
 
+    @property
+    def other(self) -> "Transport":
+        return Transport.REST if self is Transport.FIX else Transport.FIX
+
 
 def checked_url(url: str, *schemes: str) -> str:
     """The URL without a final slash. An error never quotes it, as it may hold a password."""

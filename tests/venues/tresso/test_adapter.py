@@ -22,7 +22,7 @@ from fixengine.core.reports import (
 )
 from fixengine.core.rules import Listing
 from fixengine.core.states import Word
-from fixengine.venues.tresso import account_watch, connections, rest_link
+from fixengine.venues.tresso import account_watch, connections, rest_cancels
 from fixengine.venues.tresso.budget import ErrorBudget
 from fixengine.venues.tresso.rest_link import REQUESTS_IN_FLIGHT
 from tests.venues.tresso.running_adapter import FIRST_ID, Recorder, running, ticket, venue_id
@@ -110,7 +110,7 @@ async def test_cancels_that_are_too_late_are_weeded_out_before_they_earn_a_ban(v
 @pytest.mark.parametrize("reply", [Http(429), Http(502), error(0x02005A)], ids=["throttle", "outage", "restricted"])
 async def test_cancels_that_all_fail_are_slowed_before_they_earn_a_ban(venue, monkeypatch, reply):
     monkeypatch.setattr(ErrorBudget, "seconds_per_error", 0.02)
-    monkeypatch.setattr(rest_link, "_CANCEL_RETRY_SECONDS", 0.005)
+    monkeypatch.setattr(rest_cancels, "_RETRY_SECONDS", 0.005)
     usual, failed_at = venue.answers["order.cancelOrder"], []
     burst = 21 + REQUESTS_IN_FLIGHT  # half of the budget, and what is in flight by then
 

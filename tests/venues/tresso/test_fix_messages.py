@@ -1,4 +1,4 @@
-"""The FIX tables of docs/venues.md, row by row. tests/desks has the conversations."""
+"""The FIX table of docs/venues/tresso-assumptions.md, row by row. tests/desks has the conversations."""
 
 from decimal import Decimal
 
