@@ -1,4 +1,4 @@
-"""The first orders of OFP and Superalgos in docs/bridges.md, run as they are printed but for the port.
+"""The first orders of OFP and Superalgos in docs/bridges, run as they are printed but for the port.
 
 No test reaches a registry, so the two npm packages are played by the few lines below. To use the real ones, install
 them anywhere and name that `node_modules` in NODE_PATH.
@@ -22,7 +22,7 @@ from tests.cli.commands import fixengine, in_background
 from tests.support.engines import merged, secret_of
 from tests.support.simulators import eventually
 
-PAGE = (Path(__file__).parents[2] / "docs" / "bridges.md").read_text()
+PAGES = Path(__file__).parents[2] / "docs" / "bridges"
 PROGRAMS = sysconfig.get_path("scripts"), str(Path(playwright.__file__).with_name("driver"))  # which brings node
 PACKAGES = {
     "ws": """module.exports = class extends WebSocket {
@@ -37,7 +37,7 @@ PACKAGES = {
 
 
 def first_order(bridge):
-    return PAGE.partition(f"\n## {bridge}\n")[2].partition("### A first order")[2].partition("\n### ")[0]
+    return (PAGES / f"{bridge}.md").read_text().partition("\n## A first order")[2].partition("\n## ")[0]
 
 
 def block(section, language):
@@ -74,7 +74,7 @@ class Terminal:
 def terminal(tmp_path_factory):
     folder = tmp_path_factory.mktemp("manual")
     fixengine("init", "--free-ports", "-c", path := folder / "fixengine.yaml")
-    settings = merged(yaml.safe_load(path.read_text()), yaml.safe_load(block(first_order("Superalgos"), "yaml")))
+    settings = merged(yaml.safe_load(path.read_text()), yaml.safe_load(block(first_order("superalgos"), "yaml")))
     path.write_text(yaml.safe_dump(settings, sort_keys=False))
     terminal = Terminal(folder, address := settings["api"]["listen"])
     with in_background(folder, "sim", env=terminal.environment) as sim:
@@ -90,7 +90,7 @@ def terminal(tmp_path_factory):
 
 
 def test_ofp(terminal):
-    section = first_order("Open Finance Protocol")
+    section = first_order("ofp")
     terminal.save("first.py", block(section, "python"))
     with terminal.printed_by(block(section, "sh")) as lines:
         response, status = json.loads(lines.readline()), lines.read()
@@ -102,7 +102,7 @@ def test_ofp(terminal):
 
 
 def test_superalgos(terminal):
-    section = first_order("Superalgos")
+    section = first_order("superalgos")
     install, start = block(section, "sh").splitlines()
     for name in install.removeprefix("npm install ").split():
         (package := terminal.folder / "packages" / name).mkdir(parents=True)

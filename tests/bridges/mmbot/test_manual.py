@@ -1,4 +1,4 @@
-"""MMBot's first order in docs/bridges.md, run as it is printed, but on free ports."""
+"""MMBot's first order in docs/bridges/mmbot.md, run as it is printed, but on free ports."""
 
 import re
 import shlex
@@ -13,8 +13,8 @@ from tests.cli.commands import as_json, fixengine, in_background
 from tests.support.engines import secret_of
 from tests.support.simulators import eventually
 
-PAGE = (Path(__file__).parents[3] / "docs" / "bridges.md").read_text()
-SECTION = PAGE.partition("\n## MMBot\n")[2].partition("\n## ")[0]
+PAGE = (Path(__file__).parents[3] / "docs" / "bridges" / "mmbot.md").read_text()
+SECTION = PAGE.partition("\n## A first order\n")[2].partition("\n## ")[0]
 
 
 def block(language):
