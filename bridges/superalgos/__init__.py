@@ -1,7 +1,8 @@
 """Superalgos order messages over a WebSocket. The bridge plays the Simulation Executor and the Trading Assistant.
 
 The wire:             messages, codec
-Pure:                 trades (what is stored of one) and stepping, which moves it on through entries and exits
+Pure:                 trades (what is stored of one) and stepping, which moves it on through entries, exits
+                      (with choosing and telling) and protection
 The engine's thread:  executor, with a book for each client, and the book's records in the store
 The API's loop:       link, sockets, routes
 """

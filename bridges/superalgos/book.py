@@ -5,15 +5,16 @@ from decimal import localcontext
 
 from msgspec.structs import replace
 
-from bridges.superalgos import entries, stepping
+from bridges.superalgos import entries, protection, stepping
 from bridges.superalgos.codec import MAX_DETAILS_LENGTH, fingerprint
 from bridges.superalgos.entries import Refused
-from bridges.superalgos.messages import Body, Creator, Entity, Message, MessageType, Stage
+from bridges.superalgos.messages import Body, Creator, Entity, Message, MessageType, Outcome, Stage
 from bridges.superalgos.records import Records
 from bridges.superalgos.trades import Signal, Trade, entry_names
 from fixengine.config.sections import SuperalgosConfig
 from fixengine.core.amounts import EXACT, ZERO
 from fixengine.core.changes import Changes
+from fixengine.core.orders import Order
 from fixengine.core.rules import Instrument
 from fixengine.core.times import MILLISECOND, SECOND
 from fixengine.runtime.engine import Engine
@@ -41,11 +42,15 @@ class Book:
     def __init__(self, client: str, settings: SuperalgosConfig, engine: Engine) -> None:
         self.client = client
         self.records = Records(client, engine.store.saved)
-        self.due = dict.fromkeys(self.records.trades, 0)  # when to step which trade
+        self.due = dict.fromkeys(self.records.trades, 0)  # when to step which trade, by the core's steady clock
         self.is_changed = False
         self._settings = settings
         self._engine, self._state = engine, engine.core.state
         self._complaints = LimitedLog(log)
+        self._unprotected_since: dict[str, int] = {}
+        for key, trade in self.records.ended.items():
+            if stepping.break_mark(trade, self._state) is not None:  # the last run stopped before it could clear it
+                self.due[key] = 0
 
     def receive(self, message: Message) -> None:
         key, is_entry = fingerprint(self.client, message), message.type in _ENTRIES
@@ -83,11 +88,16 @@ class Book:
 
     def advance(self, changes: Changes) -> None:
         """Step the trades that are due. What they become is committed with `changes`, and their commands after."""
-        now = self._engine.clock.now()
+        now = self._state.steady
         for key in [key for key, at in self.due.items() if at <= now]:
             del self.due[key]
             if (trade := self.records.trades.get(key) or self.records.ended.get(key)) is not None:
                 self._step(trade, changes, now)
+
+    def on_fill(self, key: str, order: Order) -> None:
+        if key not in self.records.trades and key not in self.records.ended:
+            text = f"a late fill or bust of order {order.cl_ord_id} has changed the position of a Superalgos trade"
+            self._engine.submit(protection.alarm(order.id, f"{text} that the bridge no longer keeps", "forgotten"))
 
     def unread(self, after: int | None) -> list[Message]:
         """With None, what a new connection may have missed, and the question about each signal that still waits."""
@@ -108,14 +118,21 @@ class Book:
             self.records.delivered[component], self.is_changed = through, True
 
     def _step(self, trade: Trade, changes: Changes, now: int) -> None:
+        since = self._unprotected_since.pop(trade.key, None)
         try:
-            step = stepping.step(trade, stepping.facts_of(trade, self._state, changes, self._engine.store.recall, now))
+            facts = stepping.facts_of(trade, self._state, changes, self._engine.store.recall, now, since)
+            step = stepping.step(trade, facts)
         except (StoreFault, StoreRefused):
             raise
         except Exception:  # one trade must not stop every desk
             log.exception("trade %s of %s is not being managed", trade.order.id, self.client)
             self.due[trade.key] = now + 5 * SECOND
+            if trade.entry_id:
+                text = f"Superalgos trade {trade.order.id} in {trade.instrument} is not being managed; see the log"
+                self._engine.submit(protection.alarm(trade.entry_id, text, "fault"))
             return
+        if step.unprotected_since is not None:
+            self._unprotected_since[trade.key] = step.unprotected_since
         self.records.put(step.trade, step.under_way)
         self.is_changed = True
         if step.again_at is not None:
@@ -184,7 +201,7 @@ class Book:
     def _change_trade(self, trade: Trade, message: Message) -> None:
         asked, entry = message.order, self._state.orders.get(trade.entry_id)
         is_entering = (entry is not None and entry.is_open) or trade.told_stage is None
-        if not is_entering and trade.told_entered - trade.told_exited < trade.step:
+        if not is_entering and trade.told_entered - trade.told_exited - trade.written_off < trade.step:
             raise Discarded(f"trade {asked.id} has ended, and nothing of it is open")
         if trade.key in self.records.ended:
             self._check_no_trade_in(trade.instrument)
@@ -194,14 +211,19 @@ class Book:
                 body = replace(unprotected.order, status=Stage.CANCELLED, size_filled=trade.told_entered)
                 self._say(trade.sender, message.type, replace(body, status_details="the position stays, with no exit"))
             trade = replace(trade, entry_unwanted=True) if is_entering else unprotected
-        elif trade.closing_since:
+        # A closing that waits leaves the exit in place, so the levels still matter.
+        elif trade.closing_since and (message.type is MessageType.ORDER_CLOSE or not trade.told_problem):
             raise Discarded(f"trade {asked.id} is already being closed")
         elif message.type is MessageType.ORDER_CLOSE:
-            now = self._engine.clock.now()
-            trade = replace(trade, closing_since=now, outcome=asked.exit_outcome, told_problem="")
+            trade = replace(trade, closing_since=self._state.steady, outcome=asked.exit_outcome, told_problem="")
         else:
             order = entries.with_levels(trade.order, asked, self._instrument(trade.instrument), self._state)
-            trade = replace(trade, order=order)
+            if trade.order.stop and not order.stop and order.take_profit:  # JSON has null for a stop that is NaN
+                body = replace(order, status=Stage.CANCELLED, exit_outcome=Outcome.STOP_LOSS)
+                text = "the stop is removed, since the UPD has no stop"
+                self._say(trade.sender, message.type, replace(body, status_details=text))
+            if order != trade.order:
+                trade = replace(trade, order=order, told_problem="")
         self._put(trade)
 
     def _start(self, signal: Signal, by: str = "", reason: str = "") -> None:

@@ -5,6 +5,7 @@ from fractions import Fraction
 
 from msgspec.structs import replace
 
+from bridges.floats import without_noise
 from bridges.superalgos.messages import EVERYTHING, Body, Direction, Kind, MessageType, Stage
 from bridges.superalgos.trades import BRIDGE, Facts, Step, ending_of
 from fixengine.core.amounts import ZERO, plain, round_down, round_up
@@ -41,7 +42,7 @@ def with_levels(order: Body, levels: Body, instrument: Instrument, state: State)
 
 
 def checked(order: Body, client: str, instrument: Instrument, state: State) -> Body:
-    """With its prices on the tick. What can be refused now is, so that no one is asked to authorise it."""
+    """On the tick and the step. What can be refused now is, so that no one is asked to authorise it."""
     if order.type is None or order.direction is None:
         raise Refused("an entry needs a type and a direction")
     if order.size == EVERYTHING and state.rules.clients[client].balances is None:
@@ -53,6 +54,8 @@ def checked(order: Body, client: str, instrument: Instrument, state: State) -> B
     if not rate and order.type is not Kind.MARKET:
         raise Refused("a limit or a stop entry needs a rate")
     order = replace(order, rate=rate, status=None, size_filled=ZERO, exit_outcome=None, status_details="")
+    if order.size != EVERYTHING:
+        order = replace(order, size=_size(order.size, step_at(_venue(order, state), instrument, state)))
     terms = _terms(order, instrument.step if order.size == EVERYTHING else order.size, state)
     if denial := validation.check_terms(terms, instrument, state.now):
         raise Refused(denial.text)
@@ -106,8 +109,7 @@ def report(step: Step, facts: Facts) -> None:
         return
     if (stage, entry.filled) != (trade.told_stage, trade.told_entered):
         _tell(step, stage, details, entry)
-        if not entry.is_open:
-            trade.retry_at = 0  # an exit that was refused for crossing the entry need wait no longer
+        trade.retry_at = 0  # an exit that was refused may pass in its new size
 
 
 def _tell(step: Step, stage: Stage, details: str = "", entry: Order | None = None) -> None:
@@ -136,12 +138,16 @@ def _venue(order: Body, state: State) -> str | None:
     return order.exchange if order.exchange in venues else next(alike, None)
 
 
-def listings_at(venue: str | None, instrument: Instrument, state: State) -> list[Listing]:
+def step_at(venue: str | None, instrument: Instrument, state: State) -> Decimal:
+    return _finest(instrument.step, [at.step for at in _listings_at(venue, instrument, state)])
+
+
+def _listings_at(venue: str | None, instrument: Instrument, state: State) -> list[Listing]:
     return [state.markets.current(at) for at in instrument.listings if venue in (None, at.venue)]
 
 
 def _tick(order: Body, instrument: Instrument, state: State) -> Decimal:
-    return _finest(instrument.tick, [at.tick for at in listings_at(_venue(order, state), instrument, state)])
+    return _finest(instrument.tick, [at.tick for at in _listings_at(_venue(order, state), instrument, state)])
 
 
 def _finest(unit: Decimal, of_venues: list[Decimal | None]) -> Decimal:
@@ -151,7 +157,7 @@ def _finest(unit: Decimal, of_venues: list[Decimal | None]) -> Decimal:
 
 def _everything(terms: Terms, client: str, instrument: Instrument, state: State) -> Decimal:
     """The most that the client's allotment covers, at the worst price that the core may reserve."""
-    price, listings = terms.price, listings_at(terms.venue, instrument, state)
+    price, listings = terms.price, _listings_at(terms.venue, instrument, state)
     if price is None:
         touches = (soundness.touch_at(state, at, terms.side) for at in listings)
         reference = terms.stop_price or max(filter(None, touches), default=None)
@@ -161,15 +167,23 @@ def _everything(terms: Terms, client: str, instrument: Instrument, state: State)
     unit, account = state.ledger.exposure(instrument.name, terms.side, Decimal(1), price), state.ledger.accounts[client]
     allotted = (state.rules.clients[client].balances or {}).get(unit.asset, ZERO)
     available = max(allotted + account.moved[unit.asset] - account.reserved[unit.asset], ZERO)
-    step = _finest(instrument.step, [at.step for at in listings])
+    step = step_at(terms.venue, instrument, state)
     quantity = available // (unit.reserved * step) * step
     if not quantity:
         raise Refused(f"size -1 comes to nothing: {plain(available)} {unit.asset} is available")
     return quantity
 
 
+def _size(size: Decimal, step: Decimal) -> Decimal:
+    """Strategies divide money by a price, so their sizes are seldom on the step."""
+    if not (rounded := round_down(without_noise(size, step), step)):
+        raise Refused(f"size {plain(size)} is under the step {plain(step)}")
+    return Decimal(plain(rounded))
+
+
 # Strategies compute prices to 17 digits. Each goes to the tick that means the same in a market that trades on ticks.
 def _limit(name: str, price: Decimal, side: Side, tick: Decimal) -> Decimal:
+    price = without_noise(price, tick)
     if price and price < tick:
         raise Refused(f"{name} {plain(price)} is under the tick {plain(tick)}")
     return round_down(price, tick) if side is Side.BUY else round_up(price, tick)

@@ -51,6 +51,9 @@ class Executor:
         for order in (*changes.orders.values(), *(orders.get(event.order_id) for event in failures)):
             if order is not None and order.client in self.books and (key := trade_of(order)):
                 self.books[order.client].due[key] = 0
+        for order, _, _ in changes.fills:
+            if order.client in self.books and (key := trade_of(order)):
+                self.books[order.client].on_fill(key, order)
         for book in self.books.values():
             if book.records.signals:
                 book.expire_signals()

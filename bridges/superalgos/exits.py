@@ -8,7 +8,9 @@ from decimal import Decimal
 
 from msgspec.structs import replace
 
-from bridges.superalgos.messages import Kind, MessageType, Outcome, Stage
+from bridges.superalgos import telling
+from bridges.superalgos.choosing import Choice, best_terms, choose
+from bridges.superalgos.messages import Outcome, Stage
 from bridges.superalgos.trades import (
     BRIDGE,
     Facts,
@@ -17,16 +19,21 @@ from bridges.superalgos.trades import (
     cancelled_by_bridge,
     cancelled_by_hand,
     ending_of,
+    entered,
+    exited,
+    open_quantity,
     stage_of,
 )
-from fixengine.core.amounts import ZERO, average, plain, round_down
+from fixengine.core.amounts import ZERO, round_down
 from fixengine.core.commands import PlaceOrder, ReplaceOrder, TakeDown
+from fixengine.core.denials import Reason
 from fixengine.core.orders import Order, OrderType, StopState, Terms
 from fixengine.core.times import MILLISECOND, SECOND
 
 FIRST_RETRY = 250 * MILLISECOND
 LAST_RETRY = 30 * SECOND
 ENTRY_CANCEL_TIME = 2 * SECOND  # a closing waits this long for the entry to go, since the two might cross
+PAIR_TRIES = 3  # at a venue that refuses the take profit, since each try lifts the stop for a moment
 KEPT_EXITS = 20
 
 _KEPT_REFUSALS = 4
@@ -35,22 +42,29 @@ _KEPT_REFUSALS = 4
 def report(step: Step, facts: Facts) -> None:
     """Take note of what has become of the exits."""
     trade, order = step.trade, facts.exits.get(step.trade.exit)
-    if order is not None and not trade.closing_since and (order.id in facts.fired or _is_going_to_market(order)):
-        trade.closing_since, trade.outcome = facts.now, Outcome.STOP_LOSS
+    # Times from an earlier run may lie ahead, if the clock has been set back since.
+    trade.closing_since, trade.retry_at = (
+        min(trade.closing_since, facts.now),
+        min(trade.retry_at, facts.now + LAST_RETRY),
+    )
+    if order is not None and (order.id in facts.fired or (not trade.closing_since and _is_going_to_market(order))):
+        trade.closing_since, trade.outcome = trade.closing_since or facts.now, Outcome.STOP_LOSS
     if order is not None and order.accepted and order.terms != trade.told_exit:
-        _tell_placed(step, facts, order.terms)
-    if _exited(trade, facts) != trade.told_exited:
-        _tell_filled(step, facts)
+        telling.placed(step, facts, order.terms)
+    if exited(trade, facts) != trade.told_exited:
+        if order is not None and not order.is_open:
+            _write_off_the_rest(trade, facts)
+        telling.filled(step, facts)
     if order is None:
         return
     refusal = facts.refusals.get(order.id)
     if not order.is_open:
         _retire(step, facts, order)
     elif order.id in facts.stuck:
-        _tell_problem(step, facts, Stage.UNDELIVERABLE, facts.stuck[order.id])
+        telling.problem(step, facts, Stage.UNDELIVERABLE, facts.stuck[order.id])
     elif refusal is not None and trade.asked is not None and not _is_busy(order):
         _fail(trade, facts, trade.asked)
-        _tell_problem(step, facts, stage_of(refusal), f"the exit stays as it was, since {refusal.text}")
+        telling.problem(step, facts, stage_of(refusal), f"the exit stays as it was, since {refusal.text}")
 
 
 def advance(step: Step, facts: Facts) -> None:
@@ -59,50 +73,75 @@ def advance(step: Step, facts: Facts) -> None:
     for reopened in others:  # by a bust, and with no stop any more
         if reopened.is_open and not reopened.is_stopping:
             step.commands.append(TakeDown(reopened.id, BRIDGE))
-    room = _entered(facts) - trade.settled - sum(map(_most_it_may_fill, others))
+    room = entered(facts) - trade.settled - trade.written_off - sum(map(_most_it_may_fill, others))
     quantity = round_down(max(room, ZERO), trade.step)
-    best = _best_terms(trade, quantity)
-    step.under_way |= order is not None or _best_terms(trade, round_down(_open(trade, facts), trade.step)) is not None
+    best = best_terms(trade, quantity)
+    step.under_way |= order is not None or (trade.wants_exit and open_quantity(trade, facts) >= trade.step)
 
     if order is None:
         trade.exit = trade.exit if best is not None else ""
     elif order.is_stopping:
         return
-    elif best is None or max(order.terms.quantity, order.replace.terms.quantity if order.replace else 0) > quantity:
+    elif best is None or max(order.terms.quantity, order.wanted_terms.quantity) > quantity:
         step.commands.append(TakeDown(order.id, BRIDGE))
+        return
+    elif order.stop is StopState.FIRED:
+        _help_the_fired_stop(step, facts, order, best)
         return
     elif _is_going_to_market(order) or (_is_busy(order) and best.type is order.terms.type):
         return
-    elif order.terms == best:
-        trade.refused, trade.failures, trade.told_problem = (), 0, ""
-        return
-    if best is not None and not _must_wait(step, facts, order, best):
-        _send(step, order, best)
+    if best is not None and not _awaits_the_entry(step, facts):
+        _pursue(step, facts, order, best)
 
 
-def _must_wait(step: Step, facts: Facts, order: Order | None, best: Terms) -> bool:
-    trade, entry = step.trade, facts.entry
-    if entry is not None and entry.is_open and facts.now < trade.closing_since + ENTRY_CANCEL_TIME:
-        step.again_at = trade.closing_since + ENTRY_CANCEL_TIME
+def _awaits_the_entry(step: Step, facts: Facts) -> bool:
+    until = step.trade.closing_since + ENTRY_CANCEL_TIME
+    if facts.entry is not None and facts.entry.is_open and facts.now < until:
+        step.again_at = until
         return True
-    obstacle = facts.no_market or ("" if facts.has_book or best.type is OrderType.LIMIT else "there is no sound book")
-    # The first try goes to the core, which explains itself. A working exit is not given up for a hopeless one.
-    if obstacle and (trade.refused or (order is not None and order.terms.type is not best.type)):
-        if not trade.told_problem:
-            _tell_problem(step, facts, Stage.UNDELIVERABLE, f"the exit must wait, since {obstacle}")
-        step.again_at = facts.now + FIRST_RETRY
-        return True
-    if facts.now >= trade.retry_at:
-        trade.refused = ()
-    step.again_at = trade.retry_at if trade.refused else None
     return False
 
 
-def _send(step: Step, order: Order | None, best: Terms) -> None:
+def _pursue(step: Step, facts: Facts, order: Order | None, best: Terms) -> None:
     trade = step.trade
-    terms = next((terms for terms in _choices(trade, order, best) if terms not in trade.refused), None)
-    if terms is None or (order is not None and terms == order.terms):
+    if facts.now >= trade.retry_at:
+        trade.refused = ()
+    choice = choose(trade, facts, order, best)
+    step.denial = choice.shortage or choice.denial
+    if step.denial is not None:
+        step.again_at = facts.now + FIRST_RETRY  # asking the core costs no venue anything
+        if not trade.told_problem:
+            _explain(step, facts, order, choice)
+    elif trade.refused:
+        step.again_at = trade.retry_at
+    if order is not None and replace(best, quantity=best.quantity - choice.uncovered) == order.terms:
+        trade.refused, trade.failures, trade.told_problem = (), 0, ""
+    if choice.terms is not None:
+        _send(step, order, choice.terms, choice.uncovered)
+
+
+def _explain(step: Step, facts: Facts, order: Order | None, choice: Choice) -> None:
+    trade, terms, denial = step.trade, choice.terms, step.denial
+    assert denial is not None
+    stage = stage_of(denial)
+    if choice.shortage is not None:
+        if order is not None and terms == order.terms:
+            telling.problem(step, facts, stage, f"the exit is for only a part of it, since {denial.text}")
+    elif not trade.closing_since and terms is not None and terms.stop_price == trade.order.stop:
+        telling.profit_refused(step, facts, stage, denial.text)
+    elif order is not None:
+        what = "the close must wait, and the exit stays" if trade.closing_since else "the exit stays as it was"
+        telling.problem(step, facts, stage, f"{what}, since {denial.text}")
+    elif terms is None:
+        telling.problem(step, facts, stage, f"no exit is working, and it will be tried again: {denial.text}")
+
+
+def _send(step: Step, order: Order | None, terms: Terms, uncovered: Decimal) -> None:
+    trade = step.trade
+    if order is not None and terms.type is not order.terms.type:
+        step.commands.append(TakeDown(order.id, BRIDGE))
         return
+    trade.uncovered = uncovered
     if order is None:
         if not trade.exit:
             trade.exit_count += 1
@@ -111,31 +150,32 @@ def _send(step: Step, order: Order | None, best: Terms) -> None:
         step.commands.append(
             PlaceOrder(trade.client, trade.exit, trade.instrument, terms, maybe_repeat=True, labels=labels)
         )
-    elif terms.type is not order.terms.type:
-        step.commands.append(TakeDown(order.id, BRIDGE))
-    elif not _is_busy(order):
+    elif terms != order.terms and not _is_busy(order):
         trade.asked, name = terms, f"{trade.exit}.{len(order.names)}"
         step.commands.append(ReplaceOrder(trade.client, name, order.cl_ord_id, order.symbol, terms, maybe_repeat=True))
 
 
-def _best_terms(trade: Trade, quantity: Decimal) -> Terms | None:
-    stop, profit = trade.order.stop or None, trade.order.take_profit or None
-    if not quantity or not (trade.closing_since or stop or profit):
-        return None
-    market = Terms(trade.terms.side.opposite, quantity, type=OrderType.MARKET, venue=trade.terms.venue)
-    if trade.closing_since:
-        return market
-    kind = OrderType.OCO if stop and profit else OrderType.STOP if stop else OrderType.LIMIT
-    return replace(market, type=kind, price=profit, stop_price=stop, keep_stop=kind is OrderType.OCO)
+def _help_the_fired_stop(step: Step, facts: Facts, order: Order, best: Terms) -> None:
+    """Past its price, the balance may not cover the stop any more. A market order for less then takes its place."""
+    if order.live:
+        return
+    step.again_at = facts.now + FIRST_RETRY
+    if facts.now >= step.trade.retry_at:
+        step.trade.refused = ()
+    terms = choose(step.trade, facts, order, best).terms
+    if terms is not None and terms.quantity < order.terms.quantity:
+        step.commands.append(TakeDown(order.id, BRIDGE))
 
 
-def _choices(trade: Trade, order: Order | None, best: Terms) -> list[Terms]:
-    """The stop matters most, so it goes on alone when the take profit or the closing is what was refused."""
-    if not trade.order.stop or best.type is OrderType.STOP:
-        return [best]
-    if order is not None and order.terms.type is OrderType.OCO:
-        return [best, replace(best, price=order.terms.price)] if best.type is OrderType.OCO else [best]
-    return [best, replace(best, type=OrderType.STOP, price=None, stop_price=trade.order.stop, keep_stop=False)]
+def _write_off_the_rest(trade: Trade, facts: Facts) -> None:
+    """An exit for all that the proceeds covered has filled. What they leave over must not keep the trade open."""
+    rest = open_quantity(trade, facts)
+    if rest > trade.uncovered or (terms := best_terms(trade, round_down(rest, trade.step))) is None:
+        return
+    prospect = facts.rehearse(terms, None)
+    is_too_much = prospect.denial is not None and prospect.denial.reason in (Reason.BALANCE, Reason.INVALID_QUANTITY)
+    if is_too_much and (trade.closing_since or not prospect.quantity):
+        trade.written_off += rest
 
 
 def _retire(step: Step, facts: Facts, order: Order) -> None:
@@ -149,13 +189,27 @@ def _retire(step: Step, facts: Facts, order: Order) -> None:
         return
     if cancelled_by_hand(order):  # to put it back would be to fight whoever did it
         trade.order, trade.closing_since = replace(trade.order, stop=ZERO, take_profit=ZERO), 0
-        _tell_problem(step, facts, Stage.CANCELLED, "the exit was cancelled by hand, and the levels are dropped")
+        telling.problem(step, facts, Stage.CANCELLED, "the exit was cancelled by hand, and the levels are dropped")
     elif not cancelled_by_bridge(order):
+        _on_failure(step, facts, order)
+    elif open_quantity(trade, facts) and not trade.wants_exit:
+        telling.problem(step, facts, Stage.CANCELLED, "the exit was cancelled as asked")
+
+
+def _on_failure(step: Step, facts: Facts, order: Order) -> None:
+    trade, refusal = step.trade, facts.refusals.get(order.id)
+    if order.terms.type is not OrderType.MARKET or not order.filled:
         _fail(trade, facts, order.terms)
-        stage, text = ending_of(order, facts.refusals.get(order.id))
-        _tell_problem(step, facts, stage, f"no exit is working, and it will be tried again: {text}")
-    elif _open(trade, facts) and _best_terms(trade, order.terms.quantity) is None:
-        _tell_problem(step, facts, Stage.CANCELLED, "the exit was cancelled as asked")
+    stage, text = ending_of(order, refusal)
+    # All that a venue sees of a pair is its take profit.
+    is_of_the_profit = refusal is not None and refusal.reason is Reason.VENUE_REFUSED and not order.accepted
+    if not (is_of_the_profit and trade.order.stop and order.terms.price == trade.order.take_profit):
+        telling.problem(step, facts, stage, f"no exit is working, and it will be tried again: {text}")
+    elif trade.failures < PAIR_TRIES:
+        telling.profit_refused(step, facts, stage, text)
+    else:
+        trade.order = replace(trade.order, take_profit=ZERO)
+        telling.profit_dropped(step, facts, text)
 
 
 def _fail(trade: Trade, facts: Facts, terms: Terms) -> None:
@@ -177,58 +231,3 @@ def _most_it_may_fill(order: Order) -> Decimal:
     """A placement whose outcome is unknown may have traded, so its quantity is not exited again."""
     unknown = sum((p.unfilled for p in order.current if p.is_tracked), ZERO)
     return order.filled + max(order.leaves, unknown)
-
-
-def _entered(facts: Facts) -> Decimal:
-    return ZERO if facts.entry is None else facts.entry.filled
-
-
-def _exited(trade: Trade, facts: Facts) -> Decimal:
-    kept = (facts.exits[name].filled for name in (*trade.old_exits, trade.exit) if name in facts.exits)
-    return sum(kept, trade.settled)
-
-
-def _open(trade: Trade, facts: Facts) -> Decimal:
-    return max(_entered(facts) - _exited(trade, facts), ZERO)
-
-
-def _tell_placed(step: Step, facts: Facts, terms: Terms) -> None:
-    trade = step.trade
-    trade.told_exit = terms
-    trade.told_problem = ""  # so that the client hears if this one goes too
-    legs = (Kind.STOP, terms.stop_price, Outcome.STOP_LOSS), (Kind.LIMIT, terms.price, Outcome.TAKE_PROFIT)
-    for kind, rate, outcome in legs:
-        if rate is not None:
-            body = replace(trade.order, type=kind, rate=rate, size=terms.quantity, status=Stage.PLACED)
-            body = replace(body, size_filled=facts.exits[trade.exit].filled, exit_outcome=outcome)
-            step.notices.append((MessageType.ORDER_UPDATE, body))
-
-
-def _tell_filled(step: Step, facts: Facts) -> None:
-    trade, orders = step.trade, facts.exits.values()
-    trade.told_exited = _exited(trade, facts)
-    at_market = {placement.id for order in orders for placement in order.placements if placement.immediate}
-    latest = max((fill for order in orders for fill in order.fills), key=lambda fill: fill.id)
-    was_at_market = latest.placement_id in at_market
-    body = replace(
-        trade.order,
-        type=Kind.MARKET if was_at_market else Kind.LIMIT,
-        rate=average(sum((order.notional for order in orders), ZERO), sum((order.filled for order in orders), ZERO)),
-        size=_entered(facts),
-        status=Stage.PARTIALLY_FILLED if _open(trade, facts) >= trade.step else Stage.FILLED,
-        size_filled=trade.told_exited,
-        exit_outcome=trade.outcome if was_at_market else Outcome.TAKE_PROFIT,
-    )
-    step.notices.append((MessageType.ORDER_CLOSE, body))
-
-
-def _tell_problem(step: Step, facts: Facts, stage: Stage, text: str) -> None:
-    trade = step.trade
-    details = f"{plain(_open(trade, facts))} is still open; {text}"
-    if details == trade.told_problem:
-        return
-    trade.told_problem = details
-    step.problems.append(details)
-    level = Outcome.TAKE_PROFIT if trade.order.take_profit and not trade.order.stop else Outcome.STOP_LOSS
-    body = replace(trade.order, size=_entered(facts), status=stage, size_filled=trade.told_exited)
-    step.notices.append((MessageType.ORDER_UPDATE, replace(body, exit_outcome=level, status_details=details)))

@@ -5,17 +5,16 @@ from copy import copy
 from decimal import localcontext
 from typing import TypeGuard
 
-from bridges.superalgos import entries, exits
+from bridges.superalgos import entries, exits, protection
 from bridges.superalgos.trades import TRADE_LABEL, Facts, Step, Trade
 from fixengine.core.amounts import EXACT
 from fixengine.core.breaks import BreakKind
 from fixengine.core.changes import Changes, Wanted
-from fixengine.core.commands import Scope
 from fixengine.core.denials import Denial
 from fixengine.core.events import AnyEvent, BreakRaised, CancelRejected, Execution, StopFired
 from fixengine.core.memory.state import State
-from fixengine.core.orders import Order
-from fixengine.core.working import soundness
+from fixengine.core.orders import Order, Terms
+from fixengine.core.requests import rehearsal
 
 Recall = Callable[[Wanted], list[Order]]
 
@@ -28,6 +27,7 @@ def step(trade: Trade, facts: Facts) -> Step:
         exits.report(result, facts)
         entries.advance(result, facts)
         exits.advance(result, facts)
+        protection.review(result, facts)
     if result.commands:
         result.again_at = facts.now
     return result
@@ -52,7 +52,9 @@ def find(client: str, names: Iterable[str], state: State, changes: Changes, reca
     return found
 
 
-def facts_of(trade: Trade, state: State, changes: Changes, recall: Recall, now: int) -> Facts:
+def facts_of(
+    trade: Trade, state: State, changes: Changes, recall: Recall, now: int, unprotected_since: int | None = None
+) -> Facts:
     exit_names = [name for name in (*trade.old_exits, trade.exit) if name]
     entry_names = () if trade.entry_id else trade.entry_names
     found = find(trade.client, [*exit_names, *entry_names], state, changes, recall)
@@ -63,11 +65,17 @@ def facts_of(trade: Trade, state: State, changes: Changes, recall: Recall, now: 
         entry = next(
             (found[name] for name in entry_names if name in found and trade_of(found[name]) == trade.key), None
         )
-    instrument, side = state.instrument(trade.instrument), trade.terms.side.opposite
+
+    def rehearse(terms: Terms, old: Order | None) -> rehearsal.Prospect:
+        instrument = state.instrument(trade.instrument)
+        unit = trade.step if instrument is None else entries.step_at(terms.venue, instrument, state)
+        return rehearsal.rehearse(state, trade.client, trade.instrument, terms, old, unit)
+
     return Facts(
         now,
         entry,
         {name: found[name] for name in exit_names if name in found},
+        rehearse,
         id_is_taken=trade.entry_names[0] in found,
         refusals={
             event.order_id: Denial(event.reason, event.text)
@@ -76,17 +84,11 @@ def facts_of(trade: Trade, state: State, changes: Changes, recall: Recall, now: 
         },
         fired=frozenset(event.order_id for event in changes.events if isinstance(event, StopFired)),
         stuck={event.order_id: event.text for event in changes.events if is_stuck_stop(event)},
-        no_market=_no_market(trade, state),
-        has_book=instrument is not None and soundness.touch(state, instrument, side, trade.terms.venue) is not None,
+        break_mark=break_mark(trade, state),
+        unprotected_since=unprotected_since,
     )
 
 
-def _no_market(trade: Trade, state: State) -> str:
-    instrument = state.instrument(trade.instrument)
-    if instrument is None or trade.client not in state.rules.clients:
-        return "its client or instrument is no longer configured"
-    for scope, name in ((Scope.ALL, ""), (Scope.CLIENT, trade.client), (Scope.INSTRUMENT, instrument.name)):
-        if text := state.halt_text(scope, name):
-            return text
-    listings = entries.listings_at(trade.terms.venue, instrument, state)
-    return "no venue can take an order" if all(soundness.unavailable(state, at) for at in listings) else ""
+def break_mark(trade: Trade, state: State) -> str | None:
+    known = state.breaks.get((BreakKind.UNPROTECTED_POSITION, str(trade.entry_id)))
+    return None if known is None or known.is_over else known.mark

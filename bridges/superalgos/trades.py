@@ -6,7 +6,7 @@ record, so a step that is repeated, or whose commands were lost in a crash, does
 The store keeps these as JSON, so a field may be added with a default, but never renamed.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from decimal import Decimal
 
 from msgspec import Struct
@@ -16,6 +16,7 @@ from fixengine.core.amounts import ZERO
 from fixengine.core.commands import Command
 from fixengine.core.denials import Denial, Reason
 from fixengine.core.orders import Order, Status, Terms
+from fixengine.core.requests.rehearsal import Prospect
 
 TRADE_LABEL = "superalgos_trade"
 BRIDGE = "the Superalgos bridge"  # who takes an order down
@@ -57,6 +58,8 @@ class Trade(Struct, omit_defaults=True):
     exit: str = ""  # the ClOrdID of the one exit that may be open
     old_exits: tuple[str, ...] = ()  # closed, but a venue may yet report a fill
     settled: Decimal = ZERO  # filled by exits that are older still
+    uncovered: Decimal = ZERO  # left out of the latest exit of a sale, since the proceeds do not buy it back
+    written_off: Decimal = ZERO  # still not covered once that exit had filled, so it is no longer part of the trade
     asked: Terms | None = None  # in the latest replace
     refused: tuple[Terms, ...] = ()  # and not to be tried again before `retry_at`
     retry_at: int = 0
@@ -68,6 +71,11 @@ class Trade(Struct, omit_defaults=True):
     told_exited: Decimal = ZERO
     told_exit: Terms | None = None
     told_problem: str = ""
+    refused_profit: Decimal = ZERO  # the take profit that cannot be placed
+
+    @property
+    def wants_exit(self) -> bool:
+        return bool(self.closing_since or self.order.stop or self.order.take_profit)
 
     @property
     def entry_names(self) -> tuple[str, str]:
@@ -87,15 +95,16 @@ def entry_names(order: Body, key: str) -> tuple[str, str]:
 class Facts(Struct, frozen=True):
     """What the core has to say of a trade, with every command of earlier steps either handled or lost for good."""
 
-    now: int
+    now: int  # by the core's steady clock, which no step of the wall clock moves
     entry: Order | None
     exits: Mapping[str, Order]  # by first ClOrdID
+    rehearse: Callable[[Terms, Order | None], Prospect]  # would an exit pass, in the place of this order?
     id_is_taken: bool = False  # the sender's id is another order's ClOrdID
     refusals: Mapping[int, Denial] = {}  # in this batch, of an order or of a change to it, by its id
     fired: frozenset[int] = frozenset()  # the orders whose stops fired in this batch
     stuck: Mapping[int, str] = {}  # why a fired stop has not traded, if that became a break in this batch
-    no_market: str = ""  # why no exit could be sent now
-    has_book: bool = True
+    break_mark: str | None = None  # the cause in the trade's break, if it has one
+    unprotected_since: int | None = None
 
 
 class Step(Struct):
@@ -105,6 +114,21 @@ class Step(Struct):
     problems: list[str] = []  # with the exits, for the operator
     again_at: int | None = None  # when to step again, though no order has changed
     under_way: bool = False
+    denial: Denial | None = None  # why the exit is not the one that was asked for
+    unprotected_since: int | None = None
+
+
+def entered(facts: Facts) -> Decimal:
+    return ZERO if facts.entry is None else facts.entry.filled
+
+
+def exited(trade: Trade, facts: Facts) -> Decimal:
+    kept = (facts.exits[name].filled for name in (*trade.old_exits, trade.exit) if name in facts.exits)
+    return sum(kept, trade.settled)
+
+
+def open_quantity(trade: Trade, facts: Facts) -> Decimal:
+    return max(entered(facts) - exited(trade, facts) - trade.written_off, ZERO)
 
 
 # A closed order's text is its only record of who cancelled it, so a test cancels an exit in every way there is.

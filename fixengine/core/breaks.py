@@ -26,6 +26,7 @@ class BreakKind(StrEnum):
     PAST_LIMIT = "past_limit"
     ORPHAN = "orphan"
     VENUE_PAUSED = "venue_paused"
+    UNPROTECTED_POSITION = "unprotected_position"
 
 
 class Break(Struct, omit_defaults=True):

@@ -4,6 +4,7 @@ from enum import StrEnum
 
 from msgspec import Struct
 
+from fixengine.core.breaks import BreakKind
 from fixengine.core.denials import Denial
 from fixengine.core.orders import Side, Terms
 
@@ -119,6 +120,21 @@ class ResolveBreak(Struct, frozen=True):
     close_placement: bool = False  # also give up its placement, whose outcome the venue does not tell
 
 
+class RaiseBreak(Struct, frozen=True):
+    """A gateway has found something about this order that only an operator can mend."""
+
+    kind: BreakKind
+    order_id: int
+    text: str
+    cause: str  # a word for it. Another cause rewords an open break, and raises an acknowledged one again
+
+
+class ClearBreak(Struct, frozen=True):
+    kind: BreakKind
+    order_id: int
+    reason: str
+
+
 class Tick(Struct, frozen=True):
     """Time has passed."""
 
@@ -137,5 +153,7 @@ Command = (
     | Kill
     | Resume
     | ResolveBreak
+    | RaiseBreak
+    | ClearBreak
     | Tick
 )

@@ -95,7 +95,7 @@ class Core:
             case commands.CancelOrder() | commands.ReplaceOrder():
                 self._want_name(item.client, item.cl_ord_id, wanted)
                 self._want_name(item.client, item.orig_cl_ord_id, wanted)
-            case commands.RequestStatus() | commands.TakeDown() | commands.Refresh():
+            case commands.RequestStatus() | commands.TakeDown() | commands.Refresh() | commands.RaiseBreak():
                 if isinstance(item, commands.RequestStatus):
                     self._want_name(item.client, item.cl_ord_id, wanted)
                 if item.order_id is not None and item.order_id not in self.state.orders:
@@ -226,6 +226,8 @@ _HANDLERS: dict[type, Callable[[State, Any], None]] = {
     commands.Kill: _and_review_stops(controls.kill),
     commands.Resume: _and_review_stops(controls.resume),
     commands.ResolveBreak: controls.resolve_break,
+    commands.RaiseBreak: controls.raise_break,
+    commands.ClearBreak: controls.clear_break,
     commands.Tick: _on_tick,
     reports.VenueUp: _and_review_stops(reconciling.on_venue_up),
     reports.VenueDown: _and_review_stops(reconciling.on_venue_down),

@@ -1,4 +1,4 @@
-"""An operator's commands: the kill switch, a cancel, a refresh, and resolving a break."""
+"""An operator's commands: the kill switch, a cancel, a refresh, and resolving a break. And a gateway's breaks."""
 
 from collections.abc import Collection
 from difflib import get_close_matches
@@ -6,7 +6,7 @@ from difflib import get_close_matches
 from fixengine.core.accounting.replies import refuse_command
 from fixengine.core.at_venue import placing
 from fixengine.core.changes import Halt
-from fixengine.core.commands import Kill, Refresh, ResolveBreak, Resume, Scope, TakeDown
+from fixengine.core.commands import ClearBreak, Kill, RaiseBreak, Refresh, ResolveBreak, Resume, Scope, TakeDown
 from fixengine.core.denials import Reason
 from fixengine.core.events import Killed, Resumed
 from fixengine.core.memory.state import State
@@ -84,6 +84,20 @@ def resolve_break(state: State, command: ResolveBreak) -> None:
         state.resolve_break(known, command.by, command.reason, closed_placement=True)
         placement.in_doubt = False
         placing.move(state, placement, Word.WRITTEN_OFF, "an operator closed it")
+
+
+def raise_break(state: State, command: RaiseBreak) -> None:
+    order = state.orders.get(command.order_id)
+    if order is None:
+        refuse_command(state, Reason.UNKNOWN_ORDER, f"there is no order {command.order_id}")
+        return
+    state.raise_break(command.kind, order, command.text, mark=command.cause)
+    if (known := state.breaks[command.kind, str(order.id)]).mark != command.cause:
+        known.text, known.mark, state.changes.breaks[known.id] = command.text, command.cause, known
+
+
+def clear_break(state: State, command: ClearBreak) -> None:
+    state.clear_break(command.kind, str(command.order_id), command.reason)
 
 
 def _killable(state: State, scope: Scope) -> Collection[str]:

@@ -146,7 +146,7 @@ def _weigh(
     if not release.lowers_risk:
         denial = limits.check_size(proposal) or denial or limits.check_exposure(proposal)
         if at_entry and release.terms.reduce_only:
-            denial = denial or limits.check_reduce_only(proposal)
+            denial = denial or limits.check_reduce_only(state, proposal)
     return Go(route, quantity, price) if denial is None else _refusal(denial, release)
 
 

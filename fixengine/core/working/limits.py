@@ -1,6 +1,7 @@
 """A client's pre-trade limits. They count every order that may still trade, acknowledged or not."""
 
 from decimal import Decimal
+from itertools import islice
 
 from fixengine.core.amounts import ZERO, plain
 from fixengine.core.denials import Denial, Reason
@@ -9,6 +10,8 @@ from fixengine.core.memory.state import State
 from fixengine.core.orders import Order, Side
 from fixengine.core.rules import Instrument, Limits
 from fixengine.core.times import SECOND
+
+_MOST_NAMED = 3  # open orders, in a refusal
 
 
 class Proposal:
@@ -46,10 +49,17 @@ def check_exposure(proposal: Proposal) -> Denial | None:
     )
 
 
-def check_reduce_only(proposal: Proposal) -> Denial | None:
-    if (excess := _position_if_filled(proposal)) > 0:
-        return Denial(Reason.LIMIT, f"the order is reduce-only, but could go {plain(excess)} past a flat position")
-    return None
+def check_reduce_only(state: State, proposal: Proposal) -> Denial | None:
+    if (excess := _position_if_filled(proposal)) <= 0:
+        return None
+    text = f"the order is reduce-only, but could go {plain(excess)} past a flat position"
+    others = (state.orders[each] for each, held in proposal.account.exposures.items() if held is not proposal.old)
+    alike = (other for other in others if (other.instrument, other.terms.side) == (proposal.instrument, proposal.side))
+    names = [f"{other.cl_ord_id} (order {other.id})" for other in islice(alike, _MOST_NAMED + 1)]
+    if names and proposal.new.quantity <= proposal.account.reducible(proposal.instrument, proposal.side):
+        more = " and others" if names[_MOST_NAMED:] else ""
+        text += f" together with the open {proposal.side} {', '.join(names[:_MOST_NAMED])}{more}; cancel that first"
+    return Denial(Reason.LIMIT, text)
 
 
 def check_collar(side: Side, price: Decimal, collar: Decimal, reference: Decimal, name: str) -> Denial | None:
@@ -57,6 +67,12 @@ def check_collar(side: Side, price: Decimal, collar: Decimal, reference: Decimal
         text = f"price {plain(price)} is beyond {plain(bound)}, which is price_collar {plain(collar)}"
         return Denial(Reason.LIMIT, f"{text} from the {name} {plain(reference)}")
     return None
+
+
+def available(proposal: Proposal) -> Decimal:
+    """Of the asset that the order would spend, with what it has already reserved."""
+    allotment, account, asset = proposal.client.balances or {}, proposal.account, proposal.new.asset
+    return allotment.get(asset, ZERO) + account.moved[asset] - account.reserved[asset] + proposal.old.reserved
 
 
 def spend_rate(account: Account, limits: Limits, steady: int) -> Denial | None:
@@ -106,11 +122,8 @@ def _max_position(proposal: Proposal, limits: Limits) -> Denial | None:
 
 
 def _balance(proposal: Proposal) -> Denial | None:
-    allotment, account, asset = proposal.client.balances, proposal.account, proposal.new.asset
-    if allotment is None:
-        return None
-    available = allotment.get(asset, ZERO) + account.moved[asset] - account.reserved[asset] + proposal.old.reserved
-    if proposal.new.reserved > available:
+    if proposal.client.balances is not None and proposal.new.reserved > (left := available(proposal)):
+        asset = proposal.new.asset
         text = f"the order needs {plain(proposal.new.reserved)} {asset}, over the available balance of"
-        return Denial(Reason.BALANCE, f"{text} {plain(available)} {asset}")
+        return Denial(Reason.BALANCE, f"{text} {plain(left)} {asset}")
     return None

@@ -34,10 +34,11 @@ class Bench:
     """Client a trades BTC/USD, which is quoted 100 / 101."""
 
     def __init__(self, autopilot="authorize", store=None, **options):
-        self.rules = rules(listings=(Listing("north", "BTC"),), **options)
+        self.rules = rules(**{"listings": (Listing("north", "BTC"),)} | options)
         self.config = SimpleNamespace(clients={"a": SimpleNamespace(superalgos=SuperalgosConfig(autopilot=autopilot))})
         self.store = store or _store_in_memory()
         self.time, self.bid = NOON, 100
+        self.clock_step = 0  # how far the wall clock has been set forward
         self.placed, self.live, self.cancels, self.filled, self.accepted = [], [], set(), {}, set()
         self.is_prompt = True  # the venue accepts and cancels at once
         self.is_turning = True  # if not, each action gets one turn, and leaves the rest to a later one
@@ -53,9 +54,10 @@ class Bench:
         self.quote(self.bid)
 
     def now(self):
-        return self.time
+        return self.time + self.clock_step
 
-    monotonic = now
+    def monotonic(self):
+        return self.time
 
     def send(self, instructions, in_time):
         for instruction in instructions:
@@ -137,6 +139,15 @@ class Bench:
     def exits(self):
         orders = self.state.orders.values()
         return [order for order in orders if order.is_open and (order.labels or {}).get("superalgos_part") == "exit"]
+
+    def breaks(self):
+        """Those about an unprotected position that are open."""
+        known = self.state.breaks.values()
+        return [each for each in known if each.kind == "unprotected_position" and each.resolved_at is None]
+
+    def entry_id(self):
+        [trade] = self.executor.book("a").records.trades.values()
+        return trade.entry_id
 
     def news(self):
         messages, self._read = self.executor.unread("a", self._read)

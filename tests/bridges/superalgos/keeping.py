@@ -17,16 +17,26 @@ KEPT = Path(__file__).with_name("formats")
 
 
 @contextmanager
-def bench_on(database):
+def bench_on(database, **options):
     try:
         with closing(database.open_store()) as store:  # which migrates it
-            yield Bench("ask", store, limits=Limits(max_order_notional=Decimal(500)))
+            yield Bench("ask", store, limits=Limits(max_order_notional=Decimal(500)), **options)
     finally:
         database.unlock()
 
 
+def _sell_everything(bench):
+    """Its stop buys back less than was sold."""
+    said = [bench.tell(id="all", creator="H", direction="Sell", size=-1, stop=105, takeProfit=0)]
+    bench.fill(bench.live[0])
+    bench.is_prompt = False
+    bench.quote(104)
+    bench.fill(bench.live[0])
+    return said
+
+
 def _trade(bench):
-    """It leaves something in every field that is stored, and returns what the client said."""
+    """It leaves something in the fields that are stored, and returns what the client said."""
     said = [bench.tell(id=1, creator="H", size=3, stop=0, takeProfit=0, marginEnabled=1)]
     bench.fill(bench.live[0], 2)
     said.append(bench.tell("UPD", id=1, status="CAN"))
@@ -51,8 +61,10 @@ def _trade(bench):
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch, patch.object(exits, "KEPT_EXITS", 1):
-        with bench_on(database := SqliteDatabase(Path(scratch))) as bench:
-            frames = _trade(bench)
+        with bench_on(database := SqliteDatabase(Path(scratch)), balances={"BTC": "2"}) as bench:
+            frames = _sell_everything(bench)
+        with bench_on(database) as bench:
+            frames += _trade(bench)
         with closing(sqlite3.connect(database.path)) as connection:
             statements = list(connection.iterdump())
     (folder := KEPT / f"{len(list(KEPT.glob('*'))) + 1:04}").mkdir(parents=True)

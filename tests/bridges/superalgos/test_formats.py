@@ -52,8 +52,8 @@ def holds(now, then):
     return now == then
 
 
-def test_the_latest_copy_has_every_field_that_is_stored():
-    present = set(re.findall(r'"(\w+)":', "".join(saved_in(FORMATS[-1]).values())))
+def test_the_copies_have_every_field_that_is_stored():
+    present = set(re.findall(r'"(\w+)":', "".join(text for kept in FORMATS for text in saved_in(kept).values())))
     stored = {field for shape in (Body, Message, Signal, Trade) for field in shape.__struct_encode_fields__}
     assert stored - present == set(), "give them a value in tests/bridges/superalgos/keeping.py, and run it"
 
@@ -67,7 +67,7 @@ def test_nothing_is_lost_in_the_reading(kept):
         (records.trades, then[":trades"]),
         (records.ended, then[":ended"]),
         (records.delivered, then[""]["delivered"]),
-        (list(records.outbox.items), then[":outbox:0"]),
+        (list(records.outbox.items), then[":outbox:0"] + then.get(":outbox:1", [])),
         (list(records.seen_entries.items), then[":entries:0"]),
         (list(records.seen_others.items), then[":others:0"]),
     ]:
@@ -89,7 +89,8 @@ def test_the_conversation_and_the_trades_go_on(kept, database):
         bench.live = [Ticket.of(placement) for placement in placements]
         bench.filled = {placement.id: placement.filled for placement in placements}
         missed = [heard(codec.encode(message)) for message in bench.executor.unread("a", None)[0]]
-        assert [(gist(said), said["id"]) for said in missed] == [("UPD REJ SL", "live"), ("REQ SIG", "waiting")]
+        refusal = "UPD REJ SL" if kept.name == "0001" else "UPD REJ TP"
+        assert [(gist(said), said["id"]) for said in missed] == [(refusal, "live"), ("REQ SIG", "waiting")]
         bench.news()
 
         for frame in (kept / "frames.txt").read_text().splitlines():

@@ -190,6 +190,27 @@ def test_a_venue_that_refuses_or_is_down(engine, tresso, join):
     strategy.expect("RES AAU", "UPD UND", because="it is down")
 
 
+def test_a_sale_of_everything_gets_its_exits_and_a_position_without_them_is_a_break(site, tresso, join):
+    site.change(clients={"auto": {"balances": {"BTC": "0.1"}}})
+    with ServedEngine(site) as engine:
+        engine.wait_for_venue()
+        engine.wait_for_book()
+        strategy, ops = join("auto"), engine.client()
+        strategy.say(direction="Sell", size=-1, rate=50000, stop=50750, takeProfit=49000)
+        tresso.fill(nth_order(tresso).order_id)
+        covered = strategy.until("UPD PLA TP", because="the proceeds do not cover")["size"]
+        assert Decimal("0.097") < covered < Decimal("0.1") and engine.breaks() == []
+        ops.kill()
+        assert "has no stop: trading is halted" in engine.wait_for_break("unprotected_position").text
+        ops.resume()
+        strategy.until("UPD PLA TP")
+        eventually(lambda: engine.breaks() == [])
+        tresso.set_mid("BTCUSD", 52000)
+        bought = strategy.until("CLO FIL SL", because="is not bought back")["sizeFilled"]
+        assert Decimal("0.095") < bought == sum(order.filled for order in tresso.orders() if order.side == "buy")
+        assert (tresso.open_orders(), engine.breaks()) == ([], [])
+
+
 def test_who_cancels_an_exit_decides_whether_it_comes_back(site, tresso, join):
     """The bridge tells them apart by the core's wording."""
     desk = {"comp_id": "AUTO", "version": "FIX.4.2", "cancel_on_disconnect": True, "disconnect_grace_seconds": 0}

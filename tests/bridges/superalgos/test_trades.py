@@ -61,6 +61,21 @@ def test_a_short_trade_and_prices_between_ticks(bench):
     assert bench.exits()[0].terms.stop_price == Decimal("105.01")
 
 
+@pytest.mark.parametrize(
+    ("size", "placed"), [(0.1 + 0.2, "0.3"), (0.1 + 0.7, "0.8"), (200 / 101, "1.98"), (0.019, "0.01")]
+)
+def test_a_size_is_rounded_down_once_its_float_error_is_off(bench, size, placed):
+    bench.tell(size=size)
+    bench.expect(*STARTED, size=placed)
+    assert bench.working() == [f"buy {placed} at 100"]
+
+
+def test_float_error_moves_no_price_by_a_tick(bench):
+    entry = bench.enter(rate=100.1 - 0.2, stop=90.1 + 0.1, takeProfit=110.2 + 0.4)
+    [order] = bench.exits()
+    assert (entry.price, order.terms.stop_price, order.terms.price) == tuple(map(Decimal, ("99.9", "90.2", "110.6")))
+
+
 def test_a_stop_entry_waits_at_its_rate_and_not_at_its_stop(bench):
     bench.tell(type="S", rate=105)
     bench.quote(89)
@@ -186,7 +201,7 @@ def test_a_refused_take_profit_leaves_the_stop_alone_until_the_pair_is_possible(
     bench.tell(size=3, takeProfit=99)
     bench.news()
     bench.fill(bench.placed[0], 1)
-    bench.expect("UPD PRT", "UPD REJ SL", "UPD PLA SL")
+    bench.expect("UPD PRT", "UPD REJ TP", "UPD PLA SL")
     assert [order.terms.type for order in bench.exits()] == [OrderType.STOP]
     bench.tell("UPD", status="CAN")
     assert bench.working() == ["sell 1 at 99"] and bench.exits()[0].stop is StopState.ARMED
@@ -197,21 +212,21 @@ def test_a_refused_move_keeps_the_exit_and_still_moves_the_stop():
     bench.enter()
     bench.tell("UPD", stop=95, takeProfit=200)
     refusal, *_ = bench.news()
-    assert gist(refusal) == "UPD REJ SL" and "max_order_notional" in refusal["statusDetails"]
+    assert gist(refusal) == "UPD REJ TP" and "max_order_notional" in refusal["statusDetails"]
     assert [(order.terms.stop_price, order.terms.price) for order in bench.exits()] == [(95, 110)]
 
 
-def test_an_exit_that_is_always_refused_is_tried_ever_less_often_and_told_once():
-    bench = Bench(balances={"BTC": "2"})
-    bench.tell(direction="Sell", stop=110, takeProfit=0)
+def test_an_exit_that_a_venue_always_refuses_is_tried_ever_less_often_and_told_once(bench):
+    bench.tell(stop=0)
     bench.news()
+    bench.is_prompt = False
     bench.fill(bench.placed[0])
-    bench.expect("UPD FIL", "UPD REJ SL", because="over the available balance")
     for _ in range(100):
+        for ticket in bench.live[:]:
+            bench.close(ticket)
         bench.wait(1)
-    bench.expect()
-    [trade] = bench.executor.book("a").records.trades.values()
-    assert 5 < trade.exit_count < 12 and trade.old_exits == ()
+    bench.expect("UPD FIL", "UPD REJ TP", because="not today")
+    assert 5 < len(bench.placed) < 12 and len(bench.breaks()) == 1
 
 
 def test_with_no_book_the_client_is_told_and_the_exit_comes_with_the_book(bench):
@@ -439,10 +454,12 @@ def test_whatever_happens_it_exits_no_more_than_it_entered_and_ends_protected(le
     wants_exit = trade.closing_since or trade.order.stop or trade.order.take_profit
     if wants_exit and bench.traded("buy") > bench.traded("sell") and not bench.exits() and not bench.cancels:
         assert trade.told_problem and trade.told_problem in [said.order.status_details for said in book.outbox.items]
+        bench.wait(5)
+        assert bench.breaks() or bench.exits()
 
     bench.run(VenueUp("north"), Resume("ops"))
     bench.quote(100)
-    for seconds in (31, 31, 0, 0, 0, 0, 0):  # the venue is sound again, and fills whatever is sent at the market
+    for seconds in (31, 31, 1, 1, 1, 0, 0):  # the venue is sound again, and fills whatever is sent at the market
         for ticket in [ticket for ticket in bench.live if ticket.side is Side.SELL and ticket.price <= 99]:
             bench.fill(ticket)
         bench.answer()
@@ -459,3 +476,31 @@ def test_whatever_happens_it_exits_no_more_than_it_entered_and_ends_protected(le
         assert [(order.leaves, order.terms.price) for order in bench.exits()] == [(position, trade.order.take_profit)]
     elif not position or not trade.order.take_profit:
         assert bench.exits() == []
+    if not position or (bench.exits() and bench.exits()[0].accepted):
+        assert bench.breaks() == []
+
+
+@settings(max_examples=settings.default.max_examples // 3)
+@given(st.lists(st.tuples(MOVES | st.tuples(st.just("quote"), st.integers(96, 125)), st.booleans()), max_size=20))
+def test_whatever_happens_to_a_sale_of_everything_it_has_an_exit_or_a_break(moves):
+    bench = Bench(balances={"BTC": "3"}, fees=("0.002", "0"))
+    bench.enter("0.5", direction="Sell", size=-1, stop=105, takeProfit=98)
+    bench.is_prompt = False
+    for (name, *arguments), bench.is_turning in moves:
+        if name == "move":  # mirrored, for a sale
+            arguments = [{key: level and max(200 - level, 1) for key, level in arguments[0].items()}]
+        play(bench, name, *arguments)
+        buying = sum(bench.leaves(ticket) for ticket in bench.live if ticket.side is Side.BUY)
+        assert bench.traded("buy") + buying <= bench.traded("sell")
+        assert_a_step_only_depends_on_its_arguments(bench)
+
+    bench.is_turning = True
+    say_again(bench)
+    for _ in range(3):
+        bench.wait(5)
+    book = bench.executor.book("a").records
+    [trade] = (book.trades | book.ended).values()
+    position = bench.traded("sell") - bench.traded("buy") - trade.written_off
+    if trade.wants_exit and position and not bench.breaks():
+        [order] = bench.exits()
+        assert position - trade.uncovered <= order.leaves <= position and not order.is_stopping
