@@ -8,9 +8,10 @@ from typing import NamedTuple, TypeVar
 
 from msgspec import Struct
 
+from bridges.floats import without_noise
 from bridges.ofp.names import Stream, order_id_in, private_stream, public_stream
-from bridges.websocket import BadFrame, decode
-from fixengine.core.amounts import ZERO, parse_amount
+from bridges.websocket import BadFrame, decode, encode
+from fixengine.core.amounts import MAX_DIGITS, ZERO, parse_amount, plain
 from fixengine.core.denials import Denial, Reason
 from fixengine.core.orders import OrderType, Side, Terms, TimeInForce
 from fixengine.core.requests.validation import MAX_ID_LENGTH
@@ -26,6 +27,9 @@ Scalar = str | int | Decimal | None
 
 _REQUEST = 1
 _CONTROL = re.compile("[\x00-\x1f\x7f]")
+_ZERO = re.compile(r"0+\.?0*")
+_LONG_FRACTION = re.compile(r"[0-9]\.[0-9]{1,40}(?:[eE]-[0-9]{1,2})?")
+_LAST_PLACE = Decimal(1).scaleb(-MAX_DIGITS)
 _START = "instrument", "order_type", "side", "quantity"
 _END = "tif", "cid", "flags"
 _LAYOUTS = {
@@ -171,13 +175,42 @@ def _new_order(arguments: list[object]) -> NewOrder:
         price=_amount("price", given["price"]) if "price" in given else None,
         type=OrderType.OCO if Flag.OCO in flags and kind is OrderType.STOP_LIMIT else kind,
         stop_price=_amount("stop_price", given["stop_price"]) if "stop_price" in given else None,
-        time_in_force=usual if given.get("tif") is None else _one_of("tif", given["tif"], _TIMES_IN_FORCE),
+        time_in_force=usual if given.get("tif") is None else _time_in_force(given["tif"], kind),
         post_only=Flag.POST_ONLY in flags,
         hidden=Flag.HIDDEN in flags,
         reduce_only=closes or Flag.REDUCE_ONLY in flags,
     )
-    cid = None if given["cid"] in (None, "") else _word("cid", given["cid"])
+    if kind is OrderType.STOP_LIMIT and len(arguments) <= _LAYOUTS[kind].index("tif"):
+        _check_the_order_of_prices(terms, arguments)
+    cid = _cid(given["cid"], kind)
     return NewOrder(_echo(arguments), _text("instrument", given["instrument"]), cid, terms, closes, denial)
+
+
+def _cid(value: object, kind: OrderType) -> str | None:
+    """Openware's later clients send a market order's price, as zero, where the RFC has its cid."""
+    is_a_price = kind is OrderType.MARKET and isinstance(value, Scalar) and _ZERO.fullmatch(str(value))
+    return None if is_a_price or value in (None, "") else _word("cid", value)
+
+
+def _time_in_force(value: object, kind: OrderType) -> TimeInForce:
+    try:
+        return _one_of("tif", value, _TIMES_IN_FORCE)
+    except ValueError as error:  # most likely another argument, in the wrong place
+        raise ValueError(f"{error}; a {kind} order is {', '.join(_LAYOUTS[kind])}") from None
+
+
+def _check_the_order_of_prices(terms: Terms, arguments: list[object]) -> None:
+    """Openware's later clients end a stop-limit with its price and then its trigger, the other way round from the RFC.
+
+    Read as the RFC has it, that is a limit which cannot trade at the price that fires it.
+    """
+    if terms.price and terms.stop_price and terms.side.is_worse(terms.stop_price, terms.price):
+        *start, first, second = _echo(arguments)[: len(arguments)]
+        raise ValueError(
+            f"the stop price comes before the price, so this would {terms.side} at {plain(terms.price)} once the market"
+            f" reaches {plain(terms.stop_price)}. If they are swapped, send {encode([*start, second, first])}."
+            " If they are not, add tif, cid and flags, which may be null"
+        )
 
 
 def _order_in_bulk(item: object) -> NewOrder | UnreadOrder:
@@ -294,6 +327,8 @@ def _one_of(what: str, value: object, choices: dict[str, T]) -> T:
 
 def _amount(what: str, value: object) -> Decimal:
     text = _word(what, str(value) if isinstance(value, Decimal) else value)
+    if _LONG_FRACTION.fullmatch(text):  # the noise of a small double lies past our last place
+        text = str(without_noise(Decimal(text), _LAST_PLACE))
     try:
         return parse_amount(text)
     except ValueError as error:

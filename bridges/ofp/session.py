@@ -111,7 +111,7 @@ class Session:
         client, is_bulk = self._trader(request), isinstance(request.call, requests.CreateBulk)
         with ExitStack() as stack:
             events = stack.enter_context(self._context.feed.subscribe(market_data=False))
-            attempts = await trading.place(self._context, client, orders)
+            attempts = await trading.place(self._context, client, orders, self._markets)
             if not is_bulk and attempts[0].is_unanswered:
                 raise BadRequest(request.id, attempts[0].message)
             following = stack.pop_all()

@@ -8,17 +8,19 @@ from uuid import uuid4
 
 from msgspec.structs import replace
 
+from bridges.floats import without_noise
 from bridges.ofp.frames import status_of
 from bridges.ofp.names import market_id
 from bridges.ofp.requests import CancelEverything, NamedOrder, NewOrder, UnreadOrder
 from fixengine.api.context import Context
 from fixengine.api.feed import Subscription, TooSlow
-from fixengine.core.amounts import ZERO
+from fixengine.config.sections import InstrumentConfig
+from fixengine.core.amounts import ZERO, plain
 from fixengine.core.commands import CancelAll, PlaceOrder, TakeDown
 from fixengine.core.denials import Denial, Reason
 from fixengine.core.events import AnyEvent, CancelAllAnswered, CommandRefused, Execution, ExecutionKind
 from fixengine.core.memory.state import State
-from fixengine.core.orders import Status, Terms, TimeInForce
+from fixengine.core.orders import OrderType, Side, Status, Terms, TimeInForce
 from fixengine.core.times import MILLISECOND
 from fixengine.schema import ApiError
 
@@ -55,6 +57,8 @@ class Attempt:
             # It gets no order id, or a client could take the first order for rejected.
             self._status = "rejected"
             self.message = f"duplicate cid: it is that of order {report.order_id}, which is {_status(report)}"
+            if command.terms.type is OrderType.MARKET and command.cl_ord_id.replace(".", "", 1).isdigit():
+                self.message += ". The fifth argument of a market order is its cid, not a price"
         else:
             self.take(report)
 
@@ -70,7 +74,9 @@ class Attempt:
         self.report, self._at, self._status, self.message = report, report.at, _status(report), report.text
 
 
-async def place(context: Context, client: str, orders: Sequence[NewOrder | UnreadOrder]) -> list[Attempt]:
+async def place(
+    context: Context, client: str, orders: Sequence[NewOrder | UnreadOrder], markets: dict[str, str]
+) -> list[Attempt]:
     """They reach the core in order, and are committed when this returns."""
     closing = {order.symbol for order in orders if isinstance(order, NewOrder) and order.closes}
     positions = await context.look(lambda state: _positions(state, client, closing)) if closing else {}
@@ -78,6 +84,8 @@ async def place(context: Context, client: str, orders: Sequence[NewOrder | Unrea
     attempts = [Attempt(order, now) for order in orders]
 
     async def submit(order: NewOrder, attempt: Attempt) -> None:
+        if (name := markets.get(market_id(order.symbol))) is not None:
+            order = replace(order, terms=_without_noise(order.terms, context.config.instruments[name]))
         command = _command(client, order, positions.get(order.symbol))
         try:
             attempt.answered(command, await context.submit(command))
@@ -150,11 +158,20 @@ def _positions(state: State, client: str, symbols: set[str]) -> dict[str, Decima
     }
 
 
+def _without_noise(terms: Terms, instrument: InstrumentConfig) -> Terms:
+    price, stop_price = (each and without_noise(each, instrument.tick) for each in (terms.price, terms.stop_price))
+    return replace(terms, quantity=without_noise(terms.quantity, instrument.step), price=price, stop_price=stop_price)
+
+
 def _command(client: str, order: NewOrder, position: Decimal | None) -> PlaceOrder:
     terms, denial = order.terms, order.denial
     # The position may move before the core decides, but a reduce-only order cannot go past it.
     if order.closes and position:
         terms = replace(terms, quantity=position.copy_abs())
+        held, closing = ("long", Side.SELL) if position > 0 else ("short", Side.BUY)
+        if terms.side is not closing:
+            text = f"the position in {order.symbol} is {held} {plain(terms.quantity)}, so it is closed by a {closing}"
+            denial = denial or Denial(Reason.LIMIT, text)
     elif order.closes and position is not None:
         denial = denial or Denial(Reason.LIMIT, f"there is no position in {order.symbol} to close")
     return PlaceOrder(client, order.cid or f"ofp-{uuid4().hex}", order.symbol, terms, denial=denial)

@@ -120,9 +120,51 @@ def test_reduce_only_and_close_work_against_the_position(bot):
     assert bot.limit("sell", price="51000", flags=2)[:2] == ["rejected", "there is no position in BTC/USD to close"]
     assert bot.call("create_order", "BTC/USD", "m", "buy", "0.4")[-3] == "filled"
     assert "reduce-only" in bot.limit("sell", "0.5", "51000", flags=4)[1]
-    assert "reduce-only" in bot.limit("buy", None, flags=2)[1]
     status, _, order_id = bot.limit("sell", "9", "49995", tif=1, flags=2)
     assert (status, bot.order_event(order_id, "done")[10:12]) == ("filled", ["0.4", "0.4"])
+
+
+def test_a_close_that_cannot_pass_names_the_open_order_or_the_side(bot):
+    assert bot.call("create_order", "BTC/USD", "m", "buy", "0.4")[-3] == "filled"
+    assert "is long 0.4, so it is closed by a sell" in bot.limit("buy", None, flags=2)[1]
+    stop_id = bot.call("create_order", "BTC/USD", "s", "sell", "0.4", "48000", 2, "my-stop", 0)[-1]
+    status, message, _ = bot.limit("sell", None, "49995", flags=2)
+    assert (status, f"my-stop (order {stop_id})" in message) == ("rejected", True), message
+    bot.call("cancel_order", ["btcusd", stop_id])
+    bot.order_event(stop_id, "cancel")
+    assert bot.limit("sell", None, "49995", tif=1, flags=2)[0] == "filled"
+
+
+def test_a_zero_in_the_place_of_a_market_orders_cid_is_no_cid(stage, bot):
+    before = len(stage.tresso.orders())
+    for side, zero in [("buy", "0"), ("sell", "0"), ("buy", 0), ("sell", "0.00"), ("buy", "0.00"), ("sell", 0.0)]:
+        assert bot.call("create_order", "btcusd", "m", side, "0.01", zero)[-3] == "filled"
+    assert [order.side for order in stage.tresso.orders()[before:]] == ["buy", "sell"] * 3
+    first, second = (bot.call("create_order", "btcusd", "m", "buy", "0.01", "50005.5") for _ in range(2))
+    assert (first[-3], second[-3], "its cid, not a price" in second[-2]) == ("filled", "rejected", True)
+
+
+def test_a_stop_limit_with_its_price_first_is_refused_with_the_right_form(bot):
+    for side, prices in [("sell", ["48900", "49000"]), ("buy", ["51100", "51000"])]:
+        text = bot.refusal("create_order", "btcusd", "sl", side, "0.01", *prices)
+        assert f'["btcusd","sl","{side}","0.01","{prices[1]}","{prices[0]}"]' in text
+        for meant in (prices[::-1], [*prices, None, None, None]):
+            *_, status, _, order_id = bot.call("create_order", "btcusd", "sl", side, "0.01", *meant)
+            assert (status, bot.order_event(order_id, "wait")[7]) == ("active", meant[1])
+
+
+def test_float_error_is_taken_off_an_amount_but_nothing_else_is_rounded(stage, bot):
+    for quantity, price, meant in [
+        (0.1 + 0.2, 49000.1 + 0.2, ("0.3", "49000.3")),
+        (str(0.1 + 0.7), "49000", ("0.8", "49000")),
+        (0.0001 + 0.0002, "49000", ("0.0003", "49000")),
+    ]:
+        bot.rest(quantity=quantity, price=price)
+        placed = last_order(stage.tresso)
+        assert (placed.quantity, placed.price) == tuple(map(Decimal, meant))
+    assert bot.call("create_order", "btcusd", "s", "sell", "1", 49000.1 + 0.2)[-3] == "active"
+    for quantity in (1000 / 49000, 10 / 49000):
+        assert "not a multiple of the step" in bot.limit(quantity=quantity)[1]
 
 
 def test_a_refused_order_is_a_response_that_names_the_cause(stage, bot):

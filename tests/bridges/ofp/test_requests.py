@@ -93,6 +93,8 @@ def test_a_uuid_names_its_order(order_id):
         (f'[1,5,"create_order",["btcusd","m","buy",1,"{"c" * 129}"]]', 5, "cid has 129 characters"),
         ('[1,5,"create_order",["btcusd","l","buy",1,null]]', 5, "price is missing"),
         ('[1,5,"create_order",["btcusd","l","buy",1,1,0]]', 5, "tif '0' is not one of: 1, 2, 3"),
+        ('[1,5,"create_order",["btcusd","l","buy",1,1,"c"]]', 5, "a limit order is instrument, order_type, side, quan"),
+        ('[1,5,"create_order",["btcusd","s","buy",1,"0","51000"]]', 5, "quantity, stop_price, tif, cid, flags"),
         ('[1,5,"create_order",["btcusd","l","buy",1,1,2,"c",64]]', 5, "flags '64' is not a sum of"),
         ('[1,5,"create_order",["btcusd","l","buy",1,1,2,"c","\u00b2"]]', 5, "is not a sum of"),
         ('[1,5,"create_bulk",[]]', 5, "0 orders"),
