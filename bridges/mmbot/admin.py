@@ -4,11 +4,11 @@ from contextlib import suppress
 
 from msgspec import to_builtins
 
-from bridges.mmbot import files
+from bridges.mmbot import files, icon
 from bridges.mmbot.account import Account
 from bridges.mmbot.arguments import read
 from bridges.mmbot.files import ANY_VENUE, Key, Settings
-from bridges.mmbot.link import Link
+from bridges.mmbot.link import Link, why_it_cannot_trade
 from bridges.mmbot.wire import NOTHING, Refusal, as_request
 
 
@@ -28,7 +28,7 @@ def get_broker_info(account: Account, _: object) -> object:
         "subaccounts": True,
         "nokeys": False,
         "datasrc": True,
-        "favicon": "",
+        "favicon": icon.as_base64(),
     }
 
 
@@ -36,12 +36,12 @@ def get_api_key_fields(*_: object) -> object:
     return [
         {"name": "url", "type": "string", "label": "URL of the engine's API", "default": "http://127.0.0.1:8080"},
         {"name": "client", "type": "string", "label": "Client, as named in fixengine.yaml"},
-        {"name": "secret", "type": "string", "label": "The client's secret"},
+        {"name": "secret", "type": "string", "label": "The client's secret", "attrs": {"type": "password"}},
     ]
 
 
 def set_api_key(account: Account, argument: object) -> object:
-    """A key is saved only once the engine has accepted it."""
+    """A key is saved only once the engine has accepted it, and its client has something to trade."""
     path = account.key_file
     if argument is None:
         files.remove(path)
@@ -49,7 +49,8 @@ def set_api_key(account: Account, argument: object) -> object:
     typed = read(argument, Key)
     key = Key(typed.url.strip(), typed.client.strip(), typed.secret.strip())
     with Link(key).api as api:
-        api.me()
+        if problem := why_it_cannot_trade(api.account()):
+            raise Refusal(problem)
     files.save(path, key)
     return NOTHING
 

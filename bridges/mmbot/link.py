@@ -40,6 +40,16 @@ def balance_of(account: Account, asset: str) -> Decimal:
     return next((each.total for each in account.balances if each.asset.upper() == asset.upper()), ZERO)
 
 
+def why_it_cannot_trade(account: Account) -> str:
+    """With nothing to hold, MMBot's strategy fails with an error about the tick size, which would mislead."""
+    if any(each.allotment is not None for each in account.balances):
+        return ""
+    return (
+        f"{account.client} has no `balances` in fixengine.yaml, and MMBot trades only what it holds."
+        " Give it some, such as `balances: {BTC: 1, USD: 50000}`, and restart the engine"
+    )
+
+
 def _check_secret(key: Key) -> None:
     from fixengine.tokens import check_secret  # PyJWT is slow to import, and MMBot's opening commands need none of it
 
@@ -107,4 +117,7 @@ class Link:
 
     def balance(self, market: Instrument | None, asset: str) -> Decimal:
         owed = None if market is None else self._owed.pop((market.instrument, asset.upper()), None)
-        return balance_of(owed.account if owed and owed.until >= time.monotonic() else self.moment(), asset)
+        account = owed.account if owed and owed.until >= time.monotonic() else self.moment()
+        if not account.balances:  # the key was saved by hand, or the configuration has changed since
+            raise Refusal(why_it_cannot_trade(account))
+        return balance_of(account, asset)

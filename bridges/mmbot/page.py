@@ -5,7 +5,7 @@ from html import escape
 
 from bridges.mmbot.account import Account
 from bridges.mmbot.arguments import PageQuery, read
-from bridges.mmbot.link import explain
+from bridges.mmbot.link import explain, why_it_cannot_trade
 from bridges.mmbot.orders import tag_of
 from bridges.mmbot.wire import Refusal
 from fixengine.client import ApiError
@@ -44,8 +44,8 @@ def _status(account: Account) -> Iterator[str]:
     yield f"<p>Client {escape(now.client)} at {escape(api.url)}</p>"
     for kill in api.kills():
         yield _problem(f"Trading is halted by a kill: {kill.scope} {kill.name}")
-    if all(each.allotment is None for each in now.balances):
-        yield _problem("This client has no balances in fixengine.yaml, and MMBot trades only what it holds.")
+    if problem := why_it_cannot_trade(now):
+        yield _problem(problem)
     venues = [(each.name, "up" if each.up else "down", each.text) for each in api.sessions() if each.kind == "venue"]
     yield _table("Venues", ("Venue", "State", "Note"), venues)
     balances = [(each.asset, each.total, each.reserved) for each in now.balances]

@@ -1,9 +1,12 @@
 """Markets, keys, settings, subaccounts and the status page."""
 
+import base64
 import json
 import ssl
 import stat
+import struct
 import time
+import zlib
 from decimal import Decimal as D
 
 import trustme
@@ -73,6 +76,7 @@ def test_key_is_checked_saved_for_its_owner_only_and_never_shown(keyless, world,
     for change, advice in [
         ({"secret": key["secret"] + "x"}, "the engine refused the API key"),
         ({"client": key["secret"]}, "the engine refused the API key"),
+        (key_of(world.site.api_url, "desk1"), "desk1 has no `balances` in fixengine.yaml"),
         ({"secret": "short"}, "32 characters"),
         ({"secret": "ssh-rsa " + "A" * 40}, "key pair"),
         ({"url": key["secret"]}, "must look like"),
@@ -85,6 +89,7 @@ def test_key_is_checked_saved_for_its_owner_only_and_never_shown(keyless, world,
         assert (advice in error, key["secret"] in error) == (True, False), error
     fields = bot.call("getApiKeyFields")
     assert ([field["name"] for field in fields], key["secret"] in str(fields)) == (list(key), False)
+    assert [field.get("attrs") for field in fields] == [None, None, {"type": "password"}]
     assert "setApiKey: done" in bot.log.read_text()
 
     assert "the argument is missing" in bot.error("setApiKey")  # only null deletes it
@@ -94,6 +99,19 @@ def test_key_is_checked_saved_for_its_owner_only_and_never_shown(keyless, world,
     bot.call("setApiKey", None)
     assert (list(bot.key_file.parent.iterdir()), bot.call("getBrokerInfo")["trading_enabled"]) == ([], False)
     assert "no API key" in bot.error("getWallet")
+
+
+def test_the_icon_is_a_whole_png(keyless):
+    png = base64.b64decode(keyless.call("getBrokerInfo")["favicon"], validate=True)
+    assert png[:8] == b"\x89PNG\r\n\x1a\n" and len(png) < 2_000
+    chunks, rest = {}, png[8:]
+    while rest:
+        end = 8 + int.from_bytes(rest[:4])
+        assert zlib.crc32(rest[4:end]) == int.from_bytes(rest[end : end + 4])
+        chunks[rest[4:8]], rest = rest[8:end], rest[end + 4 :]
+    width, height = struct.unpack(">II", chunks[b"IHDR"][:8])
+    assert list(chunks) == [b"IHDR", b"IDAT", b"IEND"]
+    assert len(zlib.decompress(chunks[b"IDAT"])) == height * (1 + 4 * width) > 1_000
 
 
 def test_key_file_written_by_hand(keyless, world, client):
@@ -164,8 +182,11 @@ def test_subaccount_is_another_key_file_and_another_client(bot, world):
     assert under("s1", "getBrokerInfo")["trading_enabled"] is False
     assert "no API key" in bot.error("subaccount", ["s1", "getTicker", PAIR])
     # An operator may see and cancel everyone's orders, but MMBot must not.
-    under("s1", "setApiKey", key_of(world.site.api_url, "ops"))
-    assert mode_of(bot.key_file.with_name("fixengine-s1")) == 0o600
+    under("s1", "setApiKey", key_of(world.site.api_url, next(world.clients)))
+    key_file = bot.key_file.with_name("fixengine-s1")
+    assert mode_of(key_file) == 0o600
+    key_file.write_text(json.dumps(key_of(world.site.api_url, "ops")))
+    assert "ops has no `balances`" in bot.error("subaccount", ["s1", "getBalance", {"pair": PAIR, "symbol": "BTC"}])
     placed = bot.place(1, 49000)
     world.fill(placed, "0.5")
     for number in range(100):  # so many that s1 is let go, and must connect again
@@ -174,7 +195,7 @@ def test_subaccount_is_another_key_file_and_another_client(bot, world):
     assert "ops has no order" in bot.error("subaccount", ["s1", "placeOrder", order(0, 0, replaces=placed)])
     world.fill(under("s1", "placeOrder", order(-1, 51000)), "0.25")
     assert [each["size"] for each in under("s1", "syncTrades", {"pair": PAIR, "lastId": 0})["trades"]] == [D("-0.25")]
-    assert "has no balances" in under("s1", "fetchPage", {"path": "/"})["body"]
+    assert "has no `balances`" in under("s1", "fetchPage", {"path": "/"})["body"]
 
     under("s1", "restoreSettings", {"simulator": "yes"})
     assert (under("s1", "getInfo", PAIR)["simulator"], bot.call("getInfo", PAIR)["simulator"]) == (True, False)
