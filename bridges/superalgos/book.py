@@ -215,7 +215,7 @@ class Book:
         elif trade.closing_since and (message.type is MessageType.ORDER_CLOSE or not trade.told_problem):
             raise Discarded(f"trade {asked.id} is already being closed")
         elif message.type is MessageType.ORDER_CLOSE:
-            trade = replace(trade, closing_since=self._state.steady, outcome=asked.exit_outcome, told_problem="")
+            trade = replace(_asked_anew(trade), closing_since=self._state.steady, outcome=asked.exit_outcome)
         else:
             order = entries.with_levels(trade.order, asked, self._instrument(trade.instrument), self._state)
             if trade.order.stop and not order.stop and order.take_profit:  # JSON has null for a stop that is NaN
@@ -223,7 +223,7 @@ class Book:
                 text = "the stop is removed, since the UPD has no stop"
                 self._say(trade.sender, message.type, replace(body, status_details=text))
             if order != trade.order:
-                trade = replace(trade, order=order, told_problem="")
+                trade = replace(_asked_anew(trade), order=order)
         self._put(trade)
 
     def _start(self, signal: Signal, by: str = "", reason: str = "") -> None:
@@ -295,6 +295,11 @@ class Book:
         order = replace(order, status_details=order.status_details[:MAX_DETAILS_LENGTH])
         outbox.add(Message(outbox.count + 1, Entity.SIMULATION_EXECUTOR, to, kind, now, order))
         self.is_changed = True
+
+
+def _asked_anew(trade: Trade) -> Trade:
+    """A new request is tried at once, and the client hears if it fails."""
+    return replace(trade, retry_at=0, told_problem="")
 
 
 def _question(signal: Signal) -> Message:

@@ -303,3 +303,15 @@ def test_a_step_back_of_the_clock_does_not_hold_up_the_exit():
     bench.run(Resume("ops"))
     bench.wait(1)
     assert bench.working() == ["sell 2 at 110"]
+
+
+@pytest.mark.parametrize("kind", ["UPD", "CLO"])
+def test_what_the_client_asks_for_anew_is_tried_at_once_though_a_venue_has_just_refused_it(kind):
+    bench = Bench()
+    bench.enter(stop=0, takeProfit=0)
+    bench.is_prompt = False
+    for _ in range(2):
+        bench.tell(kind, stop=0)
+        assert len(bench.live) == 1
+        bench.close(bench.live[0])
+        bench.tell("UPD", status="CAN")

@@ -449,6 +449,7 @@ def test_whatever_happens_it_exits_no_more_than_it_entered_and_ends_protected(le
     bench.is_turning = True
     say_again(bench)
     bench.run()
+    bench.wait(2)  # a closing waits so long for the entry's cancel, before it says anything
     book = bench.executor.book("a").records
     [trade] = (book.trades | book.ended).values()
     wants_exit = trade.closing_since or trade.order.stop or trade.order.take_profit
