@@ -42,7 +42,7 @@ MOONBASE_QUIRKS: Mapping[str, str] = {
     "one_socket": "a key's second socket is refused",
     "ignores_heartbeats": "a heartbeat gets no reply",
     "refuses_a_second_join": "a topic that is joined stays so, and a second join is refused",
-    "subscribes_late": "a channel gets no push in the half second after its snapshot",
+    "subscribes_late": "a channel gets no push in the half second after its snapshot, or until its first request",
     "unfamiliar_errors": "every error but a rate limit has the type `error_17`",
     "bare_rate_limits": "a rate limit comes as the document prints it, with no `ref`",
     "retry_after_in_milliseconds": "`retry_after` is in milliseconds",

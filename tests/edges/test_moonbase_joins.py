@@ -5,6 +5,7 @@ import json
 
 import pytest
 
+from fixengine.core.orders import TimeInForce
 from tests.edges.fake_clock import on_a_fake_clock
 from tests.edges.world import COINS, moonbase_with
 
@@ -58,6 +59,60 @@ async def test_after_ten_minutes_of_flapping_a_kill_goes_within_30_seconds(tmp_p
         await flapping
         await world.until(lambda: all(world.status(coin) == "canceled" for coin in COINS), 30)
         assert world.venue.open_orders() == []
+
+
+@pytest.mark.parametrize(("symbols", "seconds"), [(5, 10), (2, 30), (1, 120)])
+@on_a_fake_clock
+async def test_sockets_that_die_of_each_cancel_leave_joins_for_when_that_ends(tmp_path, symbols, seconds):
+    async with moonbase_with(tmp_path, symbols) as world:
+        for coin in COINS[:symbols]:
+            await world.open(coin, coin=coin)
+        await asyncio.sleep(5)
+        world.venue.drop_requests("cancel", None, cut=True)
+        await world.kill()
+        await asyncio.sleep(seconds)
+        world.venue.clear_faults()
+        await world.until(lambda: not world.venue.open_orders(), 30)
+
+
+@on_a_fake_clock
+async def test_channels_that_crash_during_a_kill_do_not_lock_its_cancels_out(tmp_path):
+    async with moonbase_with(tmp_path, 5) as world:
+        for coin in COINS:
+            await world.open(coin, coin=coin)
+        await asyncio.sleep(5)
+        world.venue.drop_requests("cancel", None)
+        await world.kill()
+        for _ in range(30):
+            await asyncio.sleep(0.1)
+            for topic in (topic for topic in world.venue.joined_topics() if topic.startswith("/orders")):
+                world.venue.end_channel(topic)
+        world.venue.clear_faults()
+        await world.until(lambda: not world.venue.open_orders(), 30)
+
+
+@pytest.mark.parametrize("code", ["market_closed", "invalid_symbol"])
+@on_a_fake_clock
+async def test_a_cancel_whose_join_was_refused_goes_soon_after_the_refusals_end(tmp_path, code):
+    async with moonbase_with(tmp_path, 1) as world:
+        await world.open("X")
+        world.venue.refuse_next("query", None, code=code)
+        world.venue.end_channel("/orders/BTC:USD")
+        await world.cancel("X")
+        await asyncio.sleep(100)
+        world.venue.clear_faults()
+        await world.until(lambda: world.status("X") == "canceled", 30)
+
+
+@on_a_fake_clock
+async def test_an_ioc_whose_fill_is_pushed_late_spends_no_join(tmp_path):
+    async with moonbase_with(tmp_path, 2) as world:
+        world.venue.delay_replies("update", None, delay_seconds=0.15)
+        before = joins(world)
+        for number in range(8):
+            await world.place(f"N{number}", "buy", "0.1", 50_005, time_in_force=TimeInForce.IOC)
+            await asyncio.sleep(4)
+        assert (world.status("N7"), joins(world)) == ("filled", before)
 
 
 @on_a_fake_clock

@@ -93,6 +93,42 @@ async def test_a_cancel_is_held_while_every_link_is_down_and_goes_by_the_first_t
         await world.until(lambda: world.status("X") == "canceled", 6)
 
 
+@pytest.mark.parametrize("trouble", ["a sweep", "a failed look-up", "forgotten orders"])
+@on_a_fake_clock
+async def test_a_kill_by_rest_that_meets_filled_orders_earns_no_ban(tmp_path, trouble):
+    quirks = ["forgets_closed_orders"] if trouble == "forgotten orders" else []
+    async with world_on(tmp_path, "tresso-fix-and-rest", quirks=quirks) as world:
+        for number in range(200):
+            await world.place(f"N{number}", "buy", 1, 100 + number)
+        await world.until(lambda: world.status("N199") == "new")
+        await world.venue.set_link("fix", up=False)
+        await asyncio.sleep(1)
+        world.venue.delay_requests("cancel", None, delay_seconds=0.1)
+        if trouble == "a failed look-up":
+            world.venue.fail_next_rest("query", code=0x05005A)
+        await world.kill()
+        for order in world.venue.open_orders()[:150]:
+            if world.venue.order(order.order_id).is_live:
+                world.venue.fill(order.order_id)
+            await asyncio.sleep(0.005 if trouble == "a sweep" else 0)
+        await world.until(lambda: not world.venue.open_orders(), 15)
+        assert world.venue.rest_error_count() < 60
+
+
+@pytest.mark.parametrize("quirks", [[], ["omits_totals"]])
+@on_a_fake_clock
+async def test_a_fill_that_comes_by_fix_and_by_the_stream_is_booked_once(tmp_path, quirks):
+    async with world_on(tmp_path, "tresso-rest", section={"fix_settings": "tresso.cfg"}, quirks=quirks) as world:
+        order = await world.open("X")
+        world.venue.fail_next_rest("place", http_status=502)
+        await world.place("Y", "buy", 1, 99)
+        await world.until(world.venue.is_logged_on)
+        for quantity in (1, 4):
+            world.venue.fill(order.order_id, quantity)
+        await asyncio.sleep(10)
+        assert (world.told("X").filled, world.breaks()) == (5, [])
+
+
 @on_a_fake_clock
 async def test_a_gap_that_tresso_will_not_fill_costs_a_logon_and_no_report(tmp_path):
     async with world_on(tmp_path, "tresso", quirks=["rejects_resend_requests"]) as world:

@@ -104,7 +104,7 @@ def has_cause(world, raised):
         case BreakKind.MISSING_ORDER:
             return denied
         case BreakKind.STRAY_ORDER:
-            return placed.id in audit.given_up or "stale answer" in marks
+            return placed.id in audit.given_up or "shown open late" in marks
         case BreakKind.AMBIGUOUS_MATCH:
             return is_confusable(world, venue.name, placed) or "clock step" in world.troubles
         case BreakKind.UNVERIFIABLE:

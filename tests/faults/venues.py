@@ -65,6 +65,8 @@ class VenueOrder:
         if isinstance(report, OrderReport):
             if report.is_answer and version < self.version:
                 self.marks.add("stale answer")
+            if report.is_answer and report.word is Word.OPEN and not self.leaves:
+                self.marks.add("shown open late")
             if report.placement_id and report.word is Word.OPEN:
                 self.marks.add("acknowledged")
 
@@ -150,7 +152,11 @@ class ModelVenue:
     def restrict(self):
         if self.link.up:
             self._world.host.submit(VenueRestricted(self.name, "the account is frozen"))
-            self._timeline.after(self._scenario.a_while(), self._world.host.submit, VenueRestricted(self.name, ""))
+            self._timeline.after(self._scenario.a_while(), self._lift_the_restriction)
+
+    def _lift_the_restriction(self):
+        if self.name in self._world.host.rules.venues:
+            self._world.host.submit(VenueRestricted(self.name, ""))
 
     def _any_open(self):
         resting = [order for order in self.orders if order.word is Word.OPEN]

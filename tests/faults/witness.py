@@ -286,6 +286,9 @@ class Witness:
         terms, working = order.terms, order.working
         at_once = terms.type is OrderType.MARKET or terms.time_in_force is TimeInForce.IOC
         is_planned = order.fired_at is not None or order.replace is not None or (order.armed and terms.type in _HELD)
+        # A part of a stop-limit that was refused is tried again, until the stop's deadline makes it a break.
+        is_tried = "rested" in order.waits and not self._has_waited(order.waits["rested"], STOP_DEADLINE)
+        is_planned = is_planned or is_tried or BreakKind.STUCK_STOP in order.breaks.values()
         if working == order.leaves or is_planned or not order.accepted or not order.leaves:
             order.waits.pop("leaves", None)
             return
@@ -328,7 +331,9 @@ class Witness:
         live = [child for child in order.children if child.state in LIVE]
         if any(child.state is PlacementState.PENDING for child in live) and not order.is_stopping:
             return  # the venue has said that it has the order, and may take ten minutes
-        waits = [(since, CANCEL_DEADLINE) for what, since in order.waits.items() if what in _THIRTY_SECONDS]
+        is_held_pending = any(child.state is PlacementState.PENDING for child in live)  # that may take ten minutes
+        timed = [what for what in _THIRTY_SECONDS if not (what == "acceptance" and is_held_pending)]
+        waits = [(order.waits.get(what), CANCEL_DEADLINE) for what in timed]
         for child in live:
             waits += [(child.placed_at + 2 * SECOND, CANCEL_DEADLINE)] if child.state is PlacementState.SENT else []
             silences = self.view.unreachable_since.get(child.leg.venue), child.asked_since

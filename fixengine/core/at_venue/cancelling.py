@@ -128,7 +128,8 @@ def on_refused(state: State, placement: Placement, refused: CancelRefused) -> No
         state.cancel_attempts[placement.id].refusal = refused.text
         step(state, placement, CancelWord.QUESTIONED)
         state.cancel_retries.set(placement.id, state.steady + _LONGEST_RETRY)
-        state.ask_later(placement, 0)
+        # A survey is scarce, and the report that explains the refusal is probably on its way.
+        state.ask_later(placement, 0 if _answers_queries(state.venues[placement.venue]) else SECOND)
 
 
 def on_report(state: State, placement: Placement, report: OrderReport, asked_at: int) -> None:

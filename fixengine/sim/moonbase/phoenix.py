@@ -178,6 +178,7 @@ class Endpoint(WebListener):
             socket.reply(frame, _ok({}))
             channel.end("phx_close")
         elif handler := channel.events().get(frame.event):
+            channel.subscribed_seconds = 0.0  # Phoenix has subscribed it before it takes a request
             is_free = frame.event == "cancel" and "counts_cancels" not in self._settings.quirks
             limits = None if is_free else self._requests
             self._request(socket, frame, limits, lambda parameters: _ok(handler(parameters)))

@@ -69,7 +69,7 @@ class MoonbaseAdapter:
         self._clients = [trading]
         if symbols and settings.chosen_feeds(len(symbols)):
             watching = self._new_client(min(settings.heartbeat_seconds, FEED_HEARTBEAT_SECONDS))
-            Feeds(watching, settings, context, lambda: sum(orders.needs_a_join for orders in self._orders.values()))
+            Feeds(watching, settings, context, self._joins_owed_to_orders)
             self._clients.append(watching)
 
     def _new_client(self, heartbeat_seconds: float) -> MoonbaseClient:
@@ -95,6 +95,11 @@ class MoonbaseAdapter:
         if not open_orders.exist(symbol):
             return Need.ROUTINE
         return Need.CANCEL if self._unsent_cancels[symbol] or open_orders.await_a_cancel(symbol) else Need.ORDERS
+
+    def _joins_owed_to_orders(self) -> int:
+        unjoined = sum(orders.needs_a_join for orders in self._orders.values())
+        awaited = (orders.need() is Need.CANCEL for orders in self._orders.values() if not orders.is_joined)
+        return unjoined + self._settings.joins_per_hour * (self._trading.is_flapping or any(awaited))
 
     def _joins_for_cancels(self) -> int:
         """One for each symbol with orders, or for the next order."""

@@ -61,6 +61,11 @@ class Session:
         self.retry_seconds = self.options.reconnect_seconds, longest
         self.turnstile = Turnstile(*self.retry_seconds)
 
+    @property
+    def has_spare_joins(self) -> bool:
+        joins = self.limits.joins
+        return not joins.wait_seconds(max(self.joins_for_cancels(), joins.limit // 4))
+
     def wake_the_unjoined(self) -> None:
         for channel in self.channels.values():
             channel.wake_if_unjoined()
@@ -175,27 +180,34 @@ class Channel(Generic[T]):
 
     def _seconds_to_its_turn(self) -> float:
         session, need = self._session, self.need()
-        if (wait := self._retries.wait_seconds(need)) > 0:
+        if (wait := self._retries.wait_seconds(need, has_spare=session.has_spare_joins)) > 0:
             return wait
         if (wait := self._seconds_to_a_join(need)) > 0:
             if self._join_fault is None:
                 due = f"; the next is in {math.ceil(wait)} s" if math.isfinite(wait) else ""
                 self._lose(NotWritten(f"no join is left for {self.topic} of {session.limits.joins.limit} an hour{due}"))
             return wait
+        if session.turnstile.is_proving and self._join_fault is None:
+            self._lose(NotWritten(f"{self.topic} is joined once another topic's join has lasted"))
         if any(other._goes_before(need) for other in session.channels.values()):
             return math.inf
-        return session.turnstile.wait_seconds(need)
+        has_spare = not session.limits.joins.wait_seconds(session.joins_for_cancels())
+        return session.turnstile.wait_seconds(need, has_spare=has_spare)
 
     def _seconds_to_a_join(self, need: Need) -> float:
         if self._retries.is_owed_a_try(need):
             return 0
         session = self._session
+        if need is Need.CANCEL:
+            others = sum(other.need() is Need.ORDERS for other in session.channels.values())
+            return session.limits.joins.wait_seconds(min(others, session.joins_for_cancels()))
         is_a_retry = self._retries.is_failing or not session.turnstile.is_trusted
         return session.limits.joins.wait_seconds(self.joins_to_keep() + session.joins_for_cancels() * is_a_retry)
 
     def _goes_before(self, other: Need) -> bool:
         need = self.need() if self.needs_a_join else Need.ROUTINE
-        return need > other and self._retries.wait_seconds(need) <= 0 and not self._seconds_to_a_join(need)
+        is_due = need > other and self._retries.wait_seconds(need, has_spare=self._session.has_spare_joins) <= 0
+        return is_due and not self._seconds_to_a_join(need)
 
     async def _pause(self, seconds: float) -> None:
         with suppress(TimeoutError):
@@ -226,7 +238,7 @@ class Channel(Generic[T]):
         session = self._session
         session.limits.joins.spend()
         session.limits.save()
-        session.turnstile.on_join()
+        session.turnstile.on_join(self.need())
         self._retries.on_join(self.need())
         session.wake_the_unjoined()
         timeout = session.options.reply_timeout_seconds
@@ -293,9 +305,14 @@ class Channel(Generic[T]):
 
     # Losing
 
+    @property
+    def _joined_seconds(self) -> float:
+        return 0 if self._joined_at is None else time.monotonic() - self._joined_at
+
     def _die(self, error: ChannelDied) -> None:
         self._join_ended()
-        self._retries.on_died(0 if self._joined_at is None else time.monotonic() - self._joined_at)
+        self._session.turnstile.on_death()
+        self._retries.on_died(self._joined_seconds)
         self._lose(error)
 
     def _lose(self, error: MoonbaseError) -> None:
@@ -305,7 +322,7 @@ class Channel(Generic[T]):
         self._end_join(error)
 
     def link_lost(self, error: MoonbaseError) -> None:
-        self._retries.on_link_lost()
+        self._retries.on_link_lost(self._joined_seconds)
         self._join_fault = self._join_fault if self._retries.was_refused else None
         self._end_join(error)
 

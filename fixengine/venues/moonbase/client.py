@@ -115,6 +115,11 @@ class MoonbaseClient:
         """How far the venue's clock is ahead of ours, if it said when the socket opened."""
         return self._session.link.clock_skew_seconds if self._session.link else None
 
+    @property
+    def is_flapping(self) -> bool:
+        """Whether its sockets or channels have been dying as soon as they are joined."""
+        return self._session.turnstile.is_flapping
+
     def keep_joins_for_cancels(self, count: Callable[[], int]) -> None:
         """A join that may well be wasted leaves this many of the hour's."""
         self._session.joins_for_cancels = count
@@ -246,7 +251,7 @@ class MoonbaseClient:
         if self._session.link is not None:
             self._session.link.abort(str(fault))
         self._session.link, self._session.fault = None, fault
-        self._session.turnstile.on_close()
+        self._session.turnstile.on_death()
         while self._link_tasks:
             self._link_tasks.pop().cancel()
         for channel in list(self._channels.values()):

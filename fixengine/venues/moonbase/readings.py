@@ -40,6 +40,7 @@ class Readings:
         self._tasks: asyncio.TaskGroup | None = None
         self._one_at_a_time = asyncio.Lock()
         self._read_at: dict[str, float] = {}
+        self._owed_a_check: set[str] = set()
         self._checking: set[str] = set()
         self._completing: set[str] = set()
         self._beyond_reach: dict[str, set[str | None]] = {}  # closed, and too old for a page: they are breaks already
@@ -63,12 +64,16 @@ class Readings:
             return
         self._report(page)
         if any(report.word is Word.OPEN for report in ours):
-            self._read_at[symbol] = -math.inf
+            self._owed_a_check.add(symbol)
             self._begin_check(symbol, is_timed=False)
+            if symbol not in self._checking:
+                log.warning("%s: no join is spare to check %s for a fill just now", self._context.name, symbol)
 
     def on_timer(self, symbol: str) -> None:
         spacing = self._joins.window_seconds * self._symbol_count / self._settings.routine_joins
-        if time.monotonic() - self._read_at.get(symbol, math.inf) >= spacing:
+        if symbol in self._owed_a_check:
+            self._begin_check(symbol, is_timed=False)
+        elif time.monotonic() - self._read_at.get(symbol, math.inf) >= spacing:
             self._begin_check(symbol, is_timed=True)
 
     def _begin_check(self, symbol: str, *, is_timed: bool) -> None:
@@ -76,6 +81,7 @@ class Readings:
         is_spare = not self._joins.wait_seconds(keep)
         if is_spare and self._tasks and symbol not in self._checking and self._context.open_orders.exist(symbol):
             self._checking.add(symbol)
+            self._owed_a_check.discard(symbol)
             self._tasks.create_task(self._check(symbol, keep, is_timed))
 
     async def _complete(self, page: Snapshot) -> None:

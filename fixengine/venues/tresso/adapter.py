@@ -11,8 +11,10 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from msgspec import structs
+
 from fixengine.core.instructions import Cancel, Instruction, Place, Query, Survey, Ticket
-from fixengine.core.reports import CancelRefused, Refusal, Report, VenueDown, VenueUp
+from fixengine.core.reports import CancelRefused, OrderReport, Refusal, Report, VenueDown, VenueUp
 from fixengine.core.rules import Capabilities
 from fixengine.venues.interface import Finding, VenueContext
 from fixengine.venues.tresso.ids import OrderIds
@@ -183,6 +185,8 @@ class TressoAdapter:
         if isinstance(report, VenueUp | VenueDown):
             self._fix_fault = report.text if isinstance(report, VenueDown) else ""
             self._announce()
+        elif isinstance(report, OrderReport) and self._transport is Transport.REST:
+            self._context.report(structs.replace(report, trade=None))  # the stream names the same trade otherwise
         elif not (isinstance(report, CancelRefused) and self._appeal(report)):
             self._context.report(report)
 

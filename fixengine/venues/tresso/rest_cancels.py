@@ -3,7 +3,6 @@
 import asyncio
 import time
 from collections import OrderedDict
-from contextlib import suppress
 from http import HTTPStatus
 from itertools import islice
 
@@ -95,7 +94,11 @@ class RestCancels:
         return is_held and not self._client.budget.allows(Need.PROBE)
 
     def _slow_down_after(self, error: TressoError) -> None:
-        if error.http_status is not None and error.code not in _ABOUT_ONE_ORDER:
+        if error.http_status is None:
+            return
+        if error.code in _ABOUT_ONE_ORDER:
+            self._looked_up.clear()  # the market is moving, so others may be too late by now as well
+        if error.code not in _ABOUT_ONE_ORDER or not self._client.budget.allows(Need.ORDER):
             # At half the pace that errors are earned back, so that reads and orders get their turn.
             self._resume_at = time.monotonic() + 2 * self._client.budget.seconds_per_error
             self._at_once = 1
@@ -109,13 +112,20 @@ class RestCancels:
         async with self._looking_up:
             if not self._next_is_doubtful():
                 return  # another sender did it while we waited
-            batch = list(islice(self._waiting, PAGE_SIZE))
-            with suppress(TressoError):
-                ids = map(self._ids.venue_id, batch)
-                for order in await self._client.list_order_info(ids, on_bad=self._context.bad_frame, essential=True):
+            batch = {self._ids.venue_id(each): each for each in islice(self._waiting, PAGE_SIZE)}
+            try:
+                orders = await self._client.list_order_info(batch, on_bad=self._context.bad_frame, essential=True)
+            except TressoError as error:
+                self._slow_down_after(error)
+            else:
+                for order in orders:
                     if order.is_closed:
                         self._outcomes.report(order, is_answer=True)
-            self._looked_up.update(each for each in batch if each in self._waiting)
+                # Those that it does not know, or has not accepted, would be refused: the others go first.
+                for order_id in batch.keys() - {order.order_id for order in orders if order.is_working}:
+                    if batch[order_id] in self._waiting:
+                        self._waiting.move_to_end(batch[order_id])
+            self._looked_up.update(each for each in batch.values() if each in self._waiting)
 
     async def _cancel(self, placement_id: int) -> bool:
         """False if the venue cannot have considered it."""
