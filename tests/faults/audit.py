@@ -249,7 +249,7 @@ class Audit:
         if not (rules.balances or limits.max_open_orders or limits.max_open_notional or limits.max_position):
             return
         placements = [placed for order in self.orders.values() if order.client == client for placed in order.placements]
-        if any(excuses.is_hidden(self._world, placed) for placed in placements):
+        if any(excuses.is_hidden(self._world, placed, new) for placed in placements):
             return
         # A surprise may have put the client over a limit. Then only a new order, which adds to it, can be judged.
         order = self.orders[new.order_id]

@@ -47,12 +47,13 @@ def was_known_as_foreign(world, order, placed):
     )
 
 
-def is_hidden(world, placed):
-    """What the venue holds for this placement is not what the engine can have known when it last decided."""
-    order, child = world.venues[placed.venue].placed.get(placed.id), world.witness.children[placed.id]
+def is_hidden(world, placed, new):
+    """What the venue holds for this placement is not what the engine can have known when it decided on `new`."""
+    order = world.venues[placed.venue].placed.get(placed.id)
     if placed.id in world.audit.given_up or is_confusable(world, placed.venue, placed):
         return True
-    return was_surprised(order) and (is_muddled(order) or order.heard < order.version or child.filled != order.filled)
+    known = world.witness.children[new.id].known_fills.get(placed.id, 0)
+    return was_surprised(order) and (is_muddled(order) or order.heard < order.version or known != order.filled)
 
 
 def was_surprised(order):

@@ -29,6 +29,7 @@ class Child:
     leg: events.Leg
     placed_at: int
     beside: frozenset  # the ids of those that were live when it was routed
+    known_fills: dict  # by placement, when it was routed
     state: PlacementState = PlacementState.SENT
     filled: Decimal = ZERO
     asked_since: int | None = None  # with no answer
@@ -148,8 +149,9 @@ class Witness:
             case events.Routed() if event.legs:
                 self._check_gate(order, event)
                 live = frozenset(id_ for id_, child in self.children.items() if child.state in LIVE)
+                fills = {id_: child.filled for id_, child in self.children.items() if child.filled}
                 for leg in event.legs:
-                    order.children.append(Child(leg, self._at, live))
+                    order.children.append(Child(leg, self._at, live, fills))
                     self.children[leg.placement_id] = order.children[-1]
             case events.PlacementMoved():
                 self._on_move(order, event)
