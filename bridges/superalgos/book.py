@@ -1,20 +1,20 @@
 """One client's signals and trades: what each of its messages does to them, and what it is told."""
 
 import logging
-from decimal import localcontext
+from decimal import Decimal, localcontext
 
 from msgspec.structs import replace
 
-from bridges.superalgos import entries, protection, stepping
+from bridges.superalgos import entries, outside, protection, stepping
 from bridges.superalgos.codec import MAX_DETAILS_LENGTH, fingerprint
 from bridges.superalgos.entries import Refused
 from bridges.superalgos.messages import Body, Creator, Entity, Message, MessageType, Outcome, Stage
 from bridges.superalgos.records import Records
-from bridges.superalgos.trades import Signal, Trade, entry_names
+from bridges.superalgos.trades import Signal, Trade, entry_names, excess_text, open_quantity
 from fixengine.config.sections import SuperalgosConfig
 from fixengine.core.amounts import EXACT, ZERO
 from fixengine.core.changes import Changes
-from fixengine.core.orders import Order
+from fixengine.core.orders import Fill, FillKind, Order
 from fixengine.core.rules import Instrument
 from fixengine.core.times import MILLISECOND, SECOND
 from fixengine.runtime.engine import Engine
@@ -98,6 +98,27 @@ class Book:
         if key not in self.records.trades and key not in self.records.ended:
             text = f"a late fill or bust of order {order.cl_ord_id} has changed the position of a Superalgos trade"
             self._engine.submit(protection.alarm(order.id, f"{text} that the bridge no longer keeps", "forgotten"))
+
+    def on_other_fill(self, order: Order, fill: Fill, changes: Changes) -> None:
+        """Of an order of this client that belongs to no trade."""
+        trades = [*self.records.ended.values(), *self.records.trades.values()]
+        if fill.kind is not FillKind.TRADE:
+            for alarm in outside.amended(order, fill, trades):
+                self._engine.submit(alarm)
+            return
+
+        def open_of(trade: Trade) -> Decimal:
+            if trade.key not in self.due:  # none of its orders has changed, so the store need not be read
+                return trade.told_open
+            facts = stepping.facts_of(trade, self._state, changes, self._engine.store.recall, self._state.steady)
+            return open_quantity(trade, facts)
+
+        with localcontext(EXACT):
+            position = self._state.ledger.accounts[self.client].reducible(order.instrument, order.terms.side)
+            for trade, doubt in outside.closed_by(order, fill, trades, position, open_of):
+                self._put(trade)
+                if doubt is not None:
+                    self._engine.submit(doubt)
 
     def unread(self, after: int | None) -> list[Message]:
         """With None, what a new connection may have missed, and the question about each signal that still waits."""
@@ -201,7 +222,9 @@ class Book:
     def _change_trade(self, trade: Trade, message: Message) -> None:
         asked, entry = message.order, self._state.orders.get(trade.entry_id)
         is_entering = (entry is not None and entry.is_open) or trade.told_stage is None
-        if not is_entering and trade.told_entered - trade.told_exited - trade.written_off < trade.step:
+        if not is_entering and trade.told_excess:
+            raise Discarded(f"trade {asked.id} has ended; {excess_text(trade, trade.told_excess)}")
+        if not is_entering and trade.told_open < trade.step:
             raise Discarded(f"trade {asked.id} has ended, and nothing of it is open")
         if trade.key in self.records.ended:
             self._check_no_trade_in(trade.instrument)
@@ -210,7 +233,9 @@ class Book:
             if not is_entering and not trade.exit:
                 body = replace(unprotected.order, status=Stage.CANCELLED, size_filled=trade.told_entered)
                 self._say(trade.sender, message.type, replace(body, status_details="the position stays, with no exit"))
-            trade = replace(trade, entry_unwanted=True) if is_entering else unprotected
+            trade = (
+                replace(trade, entry_unwanted=True) if is_entering else replace(unprotected, exit_was_withdrawn=True)
+            )
         # A closing that waits leaves the exit in place, so the levels still matter.
         elif trade.closing_since and (message.type is MessageType.ORDER_CLOSE or not trade.told_problem):
             raise Discarded(f"trade {asked.id} is already being closed")

@@ -69,7 +69,7 @@ def terms_of(order: Body, client: str, instrument: Instrument, state: State) -> 
 
 def advance(step: Step, facts: Facts) -> None:
     trade, entry = step.trade, facts.entry
-    unwanted = trade.entry_unwanted or trade.closing_since or trade.told_exited
+    unwanted = trade.entry_unwanted or trade.closing_since or trade.told_exited or trade.closed_outside
     if entry is not None:
         trade.entry_id = entry.id
         if entry.is_open and unwanted and not entry.is_stopping:
@@ -108,6 +108,8 @@ def report(step: Step, facts: Facts) -> None:
     else:
         return
     if (stage, entry.filled) != (trade.told_stage, trade.told_entered):
+        if entry.filled < trade.told_entered:
+            details = f"a bust or correction has taken back {plain(trade.told_entered - entry.filled)} of its fills"
         _tell(step, stage, details, entry)
         trade.retry_at = 0  # an exit that was refused may pass in its new size
 

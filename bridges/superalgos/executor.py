@@ -51,9 +51,11 @@ class Executor:
         for order in (*changes.orders.values(), *(orders.get(event.order_id) for event in failures)):
             if order is not None and order.client in self.books and (key := trade_of(order)):
                 self.books[order.client].due[key] = 0
-        for order, _, _ in changes.fills:
+        for order, _, fill in changes.fills:
             if order.client in self.books and (key := trade_of(order)):
                 self.books[order.client].on_fill(key, order)
+            elif order.client in self.books:
+                self.books[order.client].on_other_fill(order, fill, changes)
         for book in self.books.values():
             if book.records.signals:
                 book.expire_signals()

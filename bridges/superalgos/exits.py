@@ -20,6 +20,7 @@ from bridges.superalgos.trades import (
     cancelled_by_hand,
     ending_of,
     entered,
+    excess,
     exited,
     open_quantity,
     stage_of,
@@ -50,11 +51,16 @@ def report(step: Step, facts: Facts) -> None:
     if order is not None and (order.id in facts.fired or (not trade.closing_since and _is_going_to_market(order))):
         trade.closing_since, trade.outcome = trade.closing_since or facts.now, Outcome.STOP_LOSS
     if order is not None and order.accepted and order.terms != trade.told_exit:
+        trade.working_since = trade.working_since or facts.now
         telling.placed(step, facts, order.terms)
     if exited(trade, facts) != trade.told_exited:
         if order is not None and not order.is_open:
             _write_off_the_rest(trade, facts)
         telling.filled(step, facts)
+    if trade.closed_outside != trade.told_outside:
+        telling.closed_outside(step, facts)
+    if excess(trade, facts) != trade.told_excess:
+        telling.overshot(step, facts)
     if order is None:
         return
     refusal = facts.refusals.get(order.id)
@@ -73,7 +79,8 @@ def advance(step: Step, facts: Facts) -> None:
     for reopened in others:  # by a bust, and with no stop any more
         if reopened.is_open and not reopened.is_stopping:
             step.commands.append(TakeDown(reopened.id, BRIDGE))
-    room = entered(facts) - trade.settled - trade.written_off - sum(map(_most_it_may_fill, others))
+    gone = trade.settled + trade.closed_outside + trade.written_off
+    room = entered(facts) - gone - sum(map(_most_it_may_fill, others))
     quantity = round_down(max(room, ZERO), trade.step)
     best = best_terms(trade, quantity)
     step.under_way |= order is not None or (trade.wants_exit and open_quantity(trade, facts) >= trade.step)
@@ -182,13 +189,16 @@ def _retire(step: Step, facts: Facts, order: Order) -> None:
     trade = step.trade
     if order.placements:
         trade.old_exits += (trade.exit,)
-    trade.exit, trade.asked, trade.told_exit = "", None, None
+        if facts.now - (trade.working_since or facts.now) >= LAST_RETRY:
+            trade.lapses = 0
+    trade.exit, trade.asked, trade.told_exit, trade.working_since = "", None, None, 0
     if len(trade.old_exits) > KEPT_EXITS and not (oldest := facts.exits[trade.old_exits[0]]).is_tracked:
         trade.old_exits, trade.settled = trade.old_exits[1:], trade.settled + oldest.filled
     if order.filled >= order.terms.quantity:
         return
     if cancelled_by_hand(order):  # to put it back would be to fight whoever did it
         trade.order, trade.closing_since = replace(trade.order, stop=ZERO, take_profit=ZERO), 0
+        trade.exit_was_withdrawn = True
         telling.problem(step, facts, Stage.CANCELLED, "the exit was cancelled by hand, and the levels are dropped")
     elif not cancelled_by_bridge(order):
         _on_failure(step, facts, order)
@@ -200,6 +210,8 @@ def _on_failure(step: Step, facts: Facts, order: Order) -> None:
     trade, refusal = step.trade, facts.refusals.get(order.id)
     if order.terms.type is not OrderType.MARKET or not order.filled:
         _fail(trade, facts, order.terms)
+        if order.accepted and order.placements:
+            trade.lapses += 1
     stage, text = ending_of(order, refusal)
     # All that a venue sees of a pair is its take profit.
     is_of_the_profit = refusal is not None and refusal.reason is Reason.VENUE_REFUSED and not order.accepted
@@ -214,7 +226,8 @@ def _on_failure(step: Step, facts: Facts, order: Order) -> None:
 
 def _fail(trade: Trade, facts: Facts, terms: Terms) -> None:
     if not trade.refused:
-        trade.retry_at = facts.now + min(FIRST_RETRY << min(trade.failures, 16), LAST_RETRY)
+        doublings = min(max(trade.failures, trade.lapses), 16)
+        trade.retry_at = facts.now + min(FIRST_RETRY << doublings, LAST_RETRY)
         trade.failures += 1
     trade.refused = (*trade.refused, terms)[-_KEPT_REFUSALS:]
 

@@ -2,7 +2,7 @@
 
 from decimal import Decimal
 
-from bridges.superalgos.trades import Facts, Step, Trade, open_quantity
+from bridges.superalgos.trades import Facts, Step, Trade, excess, excess_text, open_quantity
 from fixengine.core.amounts import ZERO, plain, round_down
 from fixengine.core.breaks import BreakKind
 from fixengine.core.commands import ClearBreak, RaiseBreak
@@ -17,6 +17,12 @@ _NO_DENIAL = "waiting"
 
 def review(step: Step, facts: Facts) -> None:
     trade, denial = step.trade, step.denial
+    if too_much := excess(trade, facts):
+        if facts.break_mark != (cause := f"excess of {plain(too_much)}"):
+            text = f"in Superalgos trade {trade.order.id}, {excess_text(trade, too_much)}"
+            step.commands.append(alarm(trade.entry_id, text, cause))
+            step.under_way = True  # until the break is stored, so that a crash cannot lose it
+        return
     if not (bare := _unprotected(trade, facts)):
         if facts.break_mark is not None:
             reason = "the position has its exit, or needs none"

@@ -3,7 +3,7 @@
 from msgspec.structs import replace
 
 from bridges.superalgos.messages import Kind, MessageType, Outcome, Stage
-from bridges.superalgos.trades import Facts, Step, entered, exited, open_quantity
+from bridges.superalgos.trades import Facts, Step, entered, excess, excess_text, exited, open_quantity
 from fixengine.core.amounts import ZERO, average, plain
 from fixengine.core.orders import Terms
 
@@ -35,12 +35,30 @@ def filled(step: Step, facts: Facts) -> None:
         type=Kind.MARKET if was_at_market else Kind.LIMIT,
         rate=average(sum((order.notional for order in orders), ZERO), sum((order.filled for order in orders), ZERO)),
         size=entered(facts),
-        status=Stage.PARTIALLY_FILLED if open_quantity(trade, facts) >= trade.step else Stage.FILLED,
-        size_filled=trade.told_exited,
+        status=_closing_stage(step, facts),
+        size_filled=trade.told_exited + trade.closed_outside,
         exit_outcome=trade.outcome if was_at_market else Outcome.TAKE_PROFIT,
         status_details=rest if trade.written_off else "",
     )
     step.notices.append((MessageType.ORDER_CLOSE, body))
+
+
+def closed_outside(step: Step, facts: Facts) -> None:
+    trade = step.trade
+    trade.told_outside = trade.closed_outside
+    *_, latest = trade.closed_by.values()
+    details = f"{plain(trade.closed_outside)} was closed outside the bridge, by order {latest}"
+    details += " and others" if len(trade.closed_by) > 1 else ""
+    body = replace(trade.order, rate=ZERO, size=entered(facts), size_filled=trade.told_exited + trade.closed_outside)
+    body = replace(body, status=_closing_stage(step, facts), status_details=details)
+    step.notices.append((MessageType.ORDER_CLOSE, body))
+
+
+def overshot(step: Step, facts: Facts) -> None:
+    trade = step.trade
+    trade.told_excess = excess(trade, facts)
+    if trade.told_excess:
+        _warn(step, facts, Stage.CANCELLED, Outcome.STOP_LOSS, excess_text(trade, trade.told_excess))
 
 
 def problem(step: Step, facts: Facts, stage: Stage, text: str) -> None:
@@ -67,8 +85,12 @@ def profit_dropped(step: Step, facts: Facts, why: str) -> None:
     _warn(step, facts, Stage.CANCELLED, Outcome.TAKE_PROFIT, text)
 
 
+def _closing_stage(step: Step, facts: Facts) -> Stage:
+    return Stage.PARTIALLY_FILLED if open_quantity(step.trade, facts) >= step.trade.step else Stage.FILLED
+
+
 def _warn(step: Step, facts: Facts, stage: Stage, level: Outcome, details: str) -> None:
     trade = step.trade
     step.problems.append(details)
-    body = replace(trade.order, size=entered(facts), status=stage, size_filled=trade.told_exited)
+    body = replace(trade.order, size=entered(facts), status=stage, size_filled=trade.told_exited + trade.told_outside)
     step.notices.append((MessageType.ORDER_UPDATE, replace(body, exit_outcome=level, status_details=details)))

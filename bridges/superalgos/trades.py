@@ -12,10 +12,10 @@ from decimal import Decimal
 from msgspec import Struct
 
 from bridges.superalgos.messages import Body, Entity, MessageType, Outcome, Stage
-from fixengine.core.amounts import ZERO
+from fixengine.core.amounts import ZERO, plain
 from fixengine.core.commands import Command
 from fixengine.core.denials import Denial, Reason
-from fixengine.core.orders import Order, Status, Terms
+from fixengine.core.orders import Order, Side, Status, Terms
 from fixengine.core.requests.rehearsal import Prospect
 
 TRADE_LABEL = "superalgos_trade"
@@ -60,15 +60,22 @@ class Trade(Struct, omit_defaults=True):
     settled: Decimal = ZERO  # filled by exits that are older still
     uncovered: Decimal = ZERO  # left out of the latest exit of a sale, since the proceeds do not buy it back
     written_off: Decimal = ZERO  # still not covered once that exit had filled, so it is no longer part of the trade
+    closed_outside: Decimal = ZERO  # by the client's other orders
+    closed_by: dict[str, str] = {}  # the ClOrdIDs of the latest of those, by order id
+    exit_was_withdrawn: bool = False  # by a person or by `UPD CAN`, which is how a closing by hand begins
     asked: Terms | None = None  # in the latest replace
     refused: tuple[Terms, ...] = ()  # and not to be tried again before `retry_at`
     retry_at: int = 0
-    failures: int = 0
+    failures: int = 0  # since an exit was last accepted
+    lapses: int = 0  # exits in a row that a venue accepted, and that did not last
+    working_since: int = 0  # when the present exit was first seen accepted
 
     # What the client was last told.
     told_stage: Stage | None = None
     told_entered: Decimal = ZERO
     told_exited: Decimal = ZERO
+    told_outside: Decimal = ZERO
+    told_excess: Decimal = ZERO
     told_exit: Terms | None = None
     told_problem: str = ""
     refused_profit: Decimal = ZERO  # the take profit that cannot be placed
@@ -76,6 +83,10 @@ class Trade(Struct, omit_defaults=True):
     @property
     def wants_exit(self) -> bool:
         return bool(self.closing_since or self.order.stop or self.order.take_profit)
+
+    @property
+    def told_open(self) -> Decimal:
+        return self.told_entered - self.told_exited - self.closed_outside - self.written_off
 
     @property
     def entry_names(self) -> tuple[str, str]:
@@ -128,7 +139,17 @@ def exited(trade: Trade, facts: Facts) -> Decimal:
 
 
 def open_quantity(trade: Trade, facts: Facts) -> Decimal:
-    return max(entered(facts) - exited(trade, facts) - trade.written_off, ZERO)
+    return max(entered(facts) - exited(trade, facts) - trade.closed_outside - trade.written_off, ZERO)
+
+
+def excess(trade: Trade, facts: Facts) -> Decimal:
+    """A position the other way, after a bust of the entry, or an exit that raced a closing by hand."""
+    return max(exited(trade, facts) + trade.closed_outside - entered(facts), ZERO)
+
+
+def excess_text(trade: Trade, quantity: Decimal) -> str:
+    what = "sold than bought" if trade.terms.side is Side.BUY else "bought than sold"
+    return f"{plain(quantity)} {trade.instrument} more was {what}, and the bridge does not close that position"
 
 
 # A closed order's text is its only record of who cancelled it, so a test cancels an exit in every way there is.

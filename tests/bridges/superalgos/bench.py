@@ -8,11 +8,11 @@ from sqlalchemy import create_engine
 from bridges.superalgos import codec
 from bridges.superalgos.executor import Executor
 from fixengine.config.sections import SuperalgosConfig
-from fixengine.core.commands import Tick
+from fixengine.core.commands import PlaceOrder, Tick
 from fixengine.core.instructions import Cancel, Place
 from fixengine.core.market import Book
 from fixengine.core.orders import Side
-from fixengine.core.reports import NotSent, OrderReport, Trade, VenueUp
+from fixengine.core.reports import NotSent, OrderReport, Trade, TradeAmended, VenueUp
 from fixengine.core.rules import Listing
 from fixengine.core.states import Word
 from fixengine.core.times import SECOND
@@ -20,7 +20,7 @@ from fixengine.runtime.engine import Engine
 from fixengine.store.tables import metadata
 from fixengine.store.writer import Store
 from tests.bridges.superalgos.words import check, gist, heard, message
-from tests.core.rig import NOON, rules
+from tests.core.rig import NOON, rules, terms
 
 
 def _store_in_memory():
@@ -121,6 +121,16 @@ class Bench:
         """The venue refuses it, or cancels it unasked."""
         self.live.remove(ticket)
         self.run(self._report(ticket, Word.CANCELED if ticket.id in self.accepted else Word.REJECTED, text=text))
+
+    def bust(self, ticket):
+        """Its only fill."""
+        totals = OrderReport("north", ticket.id, word=Word.CANCELED, filled=Decimal(0))
+        self.run(TradeAmended("bust", f"t{self.filled[ticket.id]}", totals))
+
+    def trade_by_hand(self, side, quantity, client="a"):
+        self.run(PlaceOrder(client, f"hand{len(self.placed)}", "BTC/USD", terms(side, quantity, 100)))
+        self.fill(ticket := self.placed[-1])
+        return ticket
 
     def lose(self, ticket):
         self.live.remove(ticket)

@@ -35,6 +35,17 @@ def _sell_everything(bench):
     return said
 
 
+def _close_by_hand(bench):
+    """Its exit lapses and is withdrawn, another order closes it, and then its entry is busted."""
+    said = [bench.tell(id="hand", creator="H")]
+    bench.fill(entry := bench.live[0])
+    bench.close(bench.live[0])
+    said.append(bench.tell("UPD", id="hand", status="CAN"))
+    bench.trade_by_hand("sell", 2)
+    bench.bust(entry)
+    return said
+
+
 def _trade(bench):
     """It leaves something in the fields that are stored, and returns what the client said."""
     said = [bench.tell(id=1, creator="H", size=3, stop=0, takeProfit=0, marginEnabled=1)]
@@ -64,7 +75,7 @@ if __name__ == "__main__":
         with bench_on(database := SqliteDatabase(Path(scratch)), balances={"BTC": "2"}) as bench:
             frames = _sell_everything(bench)
         with bench_on(database) as bench:
-            frames += _trade(bench)
+            frames += _close_by_hand(bench) + _trade(bench)
         with closing(sqlite3.connect(database.path)) as connection:
             statements = list(connection.iterdump())
     (folder := KEPT / f"{len(list(KEPT.glob('*'))) + 1:04}").mkdir(parents=True)

@@ -229,6 +229,21 @@ def test_an_exit_that_a_venue_always_refuses_is_tried_ever_less_often_and_told_o
     assert 5 < len(bench.placed) < 12 and len(bench.breaks()) == 1
 
 
+@pytest.mark.parametrize("stop", [0, 90])
+def test_an_exit_that_a_venue_accepts_and_then_cancels_is_tried_ever_less_often(bench, stop):
+    bench.enter(stop=stop)
+    for _ in range(100):
+        for ticket in bench.live[:]:
+            bench.close(ticket)
+        bench.wait(1)
+    assert 5 < len(bench.placed) < 12
+    for _ in range(2):  # it comes back, and then lasts
+        bench.wait(30)
+    bench.close(bench.live[0])
+    bench.wait(0.25)
+    assert bench.working() == ["sell 2 at 110"]
+
+
 def test_with_no_book_the_client_is_told_and_the_exit_comes_with_the_book(bench):
     bench.tell()
     bench.news()
