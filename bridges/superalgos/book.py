@@ -243,13 +243,21 @@ class Book:
             trade = replace(_asked_anew(trade), closing_since=self._state.steady, outcome=asked.exit_outcome)
         else:
             order = entries.with_levels(trade.order, asked, self._instrument(trade.instrument), self._state)
-            if trade.order.stop and not order.stop and order.take_profit:  # JSON has null for a stop that is NaN
-                body = replace(order, status=Stage.CANCELLED, exit_outcome=Outcome.STOP_LOSS)
-                text = "the stop is removed, since the UPD has no stop"
-                self._say(trade.sender, message.type, replace(body, status_details=text))
+            if order.take_profit or not trade.exit:  # otherwise the exit's cancel is the answer
+                self._tell_of_removal(trade, order)
             if order != trade.order:
                 trade = replace(_asked_anew(trade), order=order)
         self._put(trade)
+
+    def _tell_of_removal(self, trade: Trade, order: Body) -> None:
+        if trade.order.stop and not order.stop:  # JSON has null for a stop that is NaN
+            level, text = Outcome.STOP_LOSS, "the stop is removed, since the UPD has no stop"
+        elif trade.order.take_profit and not (order.take_profit or order.stop):
+            level, text = Outcome.TAKE_PROFIT, "the take profit is removed, since the UPD has no levels"
+        else:
+            return
+        body = replace(order, status=Stage.CANCELLED, exit_outcome=level, status_details=text)
+        self._say(trade.sender, MessageType.ORDER_UPDATE, body)
 
     def _start(self, signal: Signal, by: str = "", reason: str = "") -> None:
         self._check_no_trade_in(signal.instrument)

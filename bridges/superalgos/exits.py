@@ -48,7 +48,7 @@ def report(step: Step, facts: Facts) -> None:
         min(trade.closing_since, facts.now),
         min(trade.retry_at, facts.now + LAST_RETRY),
     )
-    if order is not None and (order.id in facts.fired or (not trade.closing_since and _is_going_to_market(order))):
+    if order is not None and (order.id in facts.fired or (not trade.closing_since and _has_fired(order))):
         trade.closing_since, trade.outcome = trade.closing_since or facts.now, Outcome.STOP_LOSS
     if order is not None and order.accepted and order.terms != trade.told_exit:
         trade.working_since = trade.working_since or facts.now
@@ -175,13 +175,13 @@ def _help_the_fired_stop(step: Step, facts: Facts, order: Order, best: Terms) ->
 
 
 def _write_off_the_rest(trade: Trade, facts: Facts) -> None:
-    """An exit for all that the proceeds covered has filled. What they leave over must not keep the trade open."""
+    """An exit for all that the proceeds covered has filled. A rest that is too costly must not keep the trade open."""
     rest = open_quantity(trade, facts)
     if rest > trade.uncovered or (terms := best_terms(trade, round_down(rest, trade.step))) is None:
         return
     prospect = facts.rehearse(terms, None)
     is_too_much = prospect.denial is not None and prospect.denial.reason in (Reason.BALANCE, Reason.INVALID_QUANTITY)
-    if is_too_much and (trade.closing_since or not prospect.quantity):
+    if is_too_much and not prospect.quantity:
         trade.written_off += rest
 
 
@@ -230,6 +230,10 @@ def _fail(trade: Trade, facts: Facts, terms: Terms) -> None:
         trade.retry_at = facts.now + min(FIRST_RETRY << doublings, LAST_RETRY)
         trade.failures += 1
     trade.refused = (*trade.refused, terms)[-_KEPT_REFUSALS:]
+
+
+def _has_fired(order: Order) -> bool:
+    return order.terms.stop_price is not None and _is_going_to_market(order)
 
 
 def _is_going_to_market(order: Order) -> bool:

@@ -5,7 +5,7 @@ from msgspec.structs import replace
 from bridges.superalgos.messages import Kind, MessageType, Outcome, Stage
 from bridges.superalgos.trades import Facts, Step, entered, excess, excess_text, exited, open_quantity
 from fixengine.core.amounts import ZERO, average, plain
-from fixengine.core.orders import Terms
+from fixengine.core.orders import OrderType, Terms
 
 
 def placed(step: Step, facts: Facts, terms: Terms) -> None:
@@ -26,10 +26,11 @@ def placed(step: Step, facts: Facts, terms: Terms) -> None:
 def filled(step: Step, facts: Facts) -> None:
     trade, orders = step.trade, facts.exits.values()
     trade.told_exited = exited(trade, facts)
-    at_market = {placement.id for order in orders for placement in order.placements if placement.immediate}
+    closings = (order for order in orders if order.terms.type is not OrderType.LIMIT)
+    at_market = {placement.id for order in closings for placement in order.placements if placement.immediate}
     latest = max((fill for order in orders for fill in order.fills), key=lambda fill: fill.id)
     was_at_market = latest.placement_id in at_market
-    rest = f"{plain(trade.written_off)} is not bought back: the proceeds leave too little to place an order for it"
+    rest = f"{plain(trade.written_off)} is not bought back: what the balance covers of it is too little for an order"
     body = replace(
         trade.order,
         type=Kind.MARKET if was_at_market else Kind.LIMIT,

@@ -89,6 +89,11 @@ def terminal(tmp_path_factory):
             yield terminal
 
 
+def test_each_page_gives_its_first_order_an_id_of_its_own():
+    pages = (PAGES.parents[1] / "README.md").read_text(), first_order("ofp"), first_order("superalgos")
+    assert len({re.search(r"fixengine status (\w+)", page)[1] for page in pages}) == len(pages)
+
+
 def test_ofp(terminal):
     section = first_order("ofp")
     terminal.save("first.py", block(section, "python"))

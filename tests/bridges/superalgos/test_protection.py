@@ -62,6 +62,21 @@ def test_its_stop_spends_the_proceeds_and_ends_the_trade(sold_out, bid, bought):
     sold_out.expect("UPD DIS", because="nothing of it is open")
 
 
+@pytest.mark.parametrize(("price", "bought"), [(100, "9.99"), (90, "10")])
+def test_what_a_cheap_fill_of_its_stop_leaves_buys_back_more(sold_out, price, bought):
+    sold_out.is_prompt = False
+    sold_out.quote(104)
+    sold_out.answer()
+    sold_out.run()
+    sold_out.quote(price - 1)
+    while sold_out.live:
+        sold_out.fill(sold_out.live[0], price=price)
+    last = sold_out.news()[-1]
+    assert (gist(last), sold_out.traded("buy"), is_over(sold_out)) == ("CLO FIL SL", Decimal(bought), True)
+    rest = "0.01 is not bought back: what the balance covers of it is too little for an order"
+    assert last["statusDetails"] == ("" if bought == "10" else rest)
+
+
 def test_its_take_profit_buys_everything_back(sold_out):
     sold_out.fill(sold_out.live[0])
     sold_out.fill(sold_out.live[0])
@@ -204,6 +219,17 @@ def test_an_update_that_leaves_the_stop_out_is_told_that_it_is_gone():
     removal, placed = bench.news()
     assert (gist(removal), gist(placed)) == ("UPD CAN SL", "UPD PLA TP")
     assert "has no stop" in removal["statusDetails"]
+
+
+@pytest.mark.parametrize(("levels", "answer"), [({}, "SL"), ({"takeProfit": 0}, "SL"), ({"stop": 0}, "TP")])
+def test_an_update_that_removes_every_level_while_the_entry_rests_is_answered(levels, answer):
+    bench = Bench()
+    bench.tell(**levels)
+    bench.news()
+    bench.tell("UPD", stop=0, takeProfit=0)
+    bench.expect(f"UPD CAN {answer}", because="is removed")
+    bench.fill(bench.live[0])
+    bench.expect("UPD FIL")
 
 
 def test_a_stop_that_cannot_be_placed_is_one_break_until_it_can():

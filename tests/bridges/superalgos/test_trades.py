@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from bridges.superalgos import exits, records, stepping
 from fixengine.core.changes import Changes
 from fixengine.core.commands import CancelAll, Kill, PlaceOrder, ReplaceOrder, Resume, TakeDown
-from fixengine.core.orders import OrderType, Side, StopState
+from fixengine.core.orders import OrderType, Side, StopState, TimeInForce
 from fixengine.core.reports import NoSuchOrder, OrderReport, TradeAmended, VenueDown, VenueUp
 from fixengine.core.rules import Limits, Listing
 from fixengine.core.states import Word
@@ -295,6 +295,24 @@ def test_an_exit_that_a_person_replaces_goes_back_to_the_levels(bench):
     [order] = bench.exits()
     bench.run(ReplaceOrder("a", "by-hand", order.cl_ord_id, order.symbol, replace(order.terms, price=Decimal(120))))
     assert ([ticket.price for ticket in bench.placed[1:]], bench.working()) == ([110, 120, 110], ["sell 2 at 110"])
+
+
+@pytest.mark.parametrize("filled", [0, 1])
+def test_a_take_profit_that_a_person_makes_immediate_is_no_fired_stop(bench, filled):
+    bench.enter(stop=0)
+    [order] = bench.exits()
+    immediate = replace(order.terms, time_in_force=TimeInForce.IOC)
+    bench.is_prompt = False
+    bench.run(ReplaceOrder("a", "by-hand", order.cl_ord_id, order.symbol, immediate))
+    bench.answer()
+    bench.run()
+    if filled:
+        bench.fill(bench.live[0], filled)
+    bench.is_prompt = True
+    bench.run()
+    bench.wait(1)
+    assert ({ticket.price for ticket in bench.placed[1:]}, bench.working()) == ({110}, [f"sell {2 - filled} at 110"])
+    assert [gist(said) for said in bench.news() if said["kind"] == "CLO"] == ["CLO PRT TP"] * filled
 
 
 def test_a_cancel_takes_the_entry_first_and_the_exit_second(bench):
