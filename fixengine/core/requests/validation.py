@@ -91,8 +91,8 @@ def _pair(terms: Terms) -> Denial | None:
     buying = terms.side is Side.BUY
     if terms.stop_price <= terms.price if buying else terms.stop_price >= terms.price:
         where = "above" if buying else "below"
-        text = f"stop price {plain(terms.stop_price)} of a {terms.side} pair is not {where} its {plain(terms.price)}"
-        return Denial(Reason.INVALID_PRICE, text)
+        stop = f"stop price {plain(terms.stop_price)} of a {terms.side} pair"
+        return Denial(Reason.INVALID_PRICE, f"{stop} is not {where} its limit price {plain(terms.price)}")
     return None
 
 
