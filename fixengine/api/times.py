@@ -25,11 +25,12 @@ _CLOCK = (
 _DAY = r"(?P<day>today|yesterday|tomorrow|\d{4}[-/.]\d\d?[-/.]\d\d?|\d{8})"
 # In a URL, an offset's unescaped + arrives as a space.
 _ZONE = (
-    r"(?: ?(?:utc|gmt|z))?(?: ?(?P<offset>[-+ ]\d\d?(?::?\d\d)?)| (?P<zone>[a-z_]+(?:/[a-z_][\w+-]*){1,2}|[a-z]{3,4}))?"
+    r"(?: ?(?:utc|gmt|z))?"
+    r"(?: ?(?P<offset>[-+ ]\d\d?(?::?[0-5]\d)?)| (?P<zone>[a-z_]+(?:/[a-z_][\w+-]*){1,2}|[a-z]{3,4}))?"
 )
 _WRITTEN = re.compile(rf"{_DAY}?(?:[-t_ ]?{_CLOCK})?{_ZONE}", re.IGNORECASE | re.ASCII)
 # The library would take any word after the time, such as CEST or PM, for UTC.
-_AS_IN_MAIL = re.compile(r"(\w{3}, )?\d\d? \w{3} \d{4} \d\d:\d\d(:\d\d)?( GMT| UTC| [-+]\d{4})?")
+_AS_IN_MAIL = re.compile(r"(\w{3}, )?\d\d? \w{3} \d{4} \d\d:\d\d(:\d\d)?( GMT| UTC| [-+]\d\d[0-5]\d)?")
 _EXAMPLES = "2025-03-31, 2025-03-31T14:30:00+02:00, 20250331-14:30:00, 14:30, today, 15m or seconds since 1970"
 
 
