@@ -9,7 +9,9 @@ from collections.abc import Callable
 
 # $NAME counts only as a whole part of a value, and in one letter case, so that a password may hold a dollar.
 _BARE = r"(?<![^/:@])\$(?:[A-Z_][A-Z0-9_]+|(?=[a-z0-9]*_)[a-z_][a-z0-9_]+)(?![^/:@.])"
-_FOREIGN = re.compile(rf"{_BARE}|^(?:%[A-Za-z_]\w*%(?![^/\\:])|\$env:\w|\$\(.*\)$|\{{\{{.*\}}\}}$)")
+# In mixed case it must be the whole value, in words. A generated secret has inner digits or lone small letters.
+_IN_WORDS = r"^\$(?=\w*[A-Z])(?!\w*(?<![a-z])[a-z](?![a-z]))[A-Za-z_]{2,}[0-9]*$"
+_FOREIGN = re.compile(rf"{_BARE}|{_IN_WORDS}|^(?:%[A-Za-z_]\w*%(?![^/\\:])|\$env:\w|\$\(.*\)$|\{{\{{.*\}}\}}$)")
 _BRACED = re.compile(r"\$\$\{|\$\{(?:([A-Za-z_][A-Za-z0-9_]*)(?::-([^{}$`\\\"']*))?\})?")
 
 HOW_TO_WRITE = "a variable is written ${NAME} or ${NAME:-default}"

@@ -74,6 +74,14 @@ def test_a_secret_may_hold_a_dollar_or_an_apostrophe(load, start):
     assert load(with_secret(text)).clients["desk1"].secret.get_secret_value() == text
 
 
+@pytest.mark.parametrize(
+    "text",
+    ["$k7Qp2ZxV9mLr4TbW8nYc3HdF6sJg1AeU", "$kQpZxVmLrTbWnYcHdFsJgAeUoiXXwqPzR", "$k7Qp2Zx_9mLr4TbW8nYc3HdF6sJg1AeU"],
+)
+def test_a_generated_secret_may_begin_with_a_dollar(load, text):
+    assert load(with_secret(text)).clients["desk1"].secret.get_secret_value() == text
+
+
 def test_a_variable_can_be_escaped_and_its_value_is_not_read_again(load, monkeypatch):
     monkeypatch.setenv("SECRET", f"${LONG_NAME}")
     assert load(YAML).clients["desk1"].secret.get_secret_value() == f"${LONG_NAME}"
@@ -85,6 +93,12 @@ def test_a_variable_can_be_escaped_and_its_value_is_not_read_again(load, monkeyp
     [
         *("$@", "${@-x}", "${@:?}", "${ @ }", "${env:@}", "${@", "${@:-${OTHER}}", '${@:-"x"}'),
         *('"$@"', '"%@%"', "$(cat @)", "$env:@", '"{{ @ }}"', "!env @", "$hunter2_and_a_long_name_in_small_letters"),
+        *(
+            "$StrategySecretForTheProductionDesk",
+            "$strategySecretForTheProductionDesk2",
+            "$Strategy_Secret_For_The_Production_Desk",
+        ),
+        "$ProductionAPISecretForTheStrategyDesk",
     ],
 )
 def test_another_way_to_name_a_variable_is_not_taken_for_the_secret(load, form):
