@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from bridges.superalgos import exits, records, stepping
 from fixengine.core.changes import Changes
 from fixengine.core.commands import CancelAll, Kill, PlaceOrder, ReplaceOrder, Resume, TakeDown
-from fixengine.core.orders import OrderType, Side, StopState
+from fixengine.core.orders import OrderType, Side, StopState, TimeInForce
 from fixengine.core.reports import NoSuchOrder, OrderReport, TradeAmended, VenueDown, VenueUp
 from fixengine.core.rules import Limits, Listing
 from fixengine.core.states import Word
@@ -229,6 +229,21 @@ def test_an_exit_that_a_venue_always_refuses_is_tried_ever_less_often_and_told_o
     assert 5 < len(bench.placed) < 12 and len(bench.breaks()) == 1
 
 
+@pytest.mark.parametrize("stop", [0, 90])
+def test_an_exit_that_a_venue_accepts_and_then_cancels_is_tried_ever_less_often(bench, stop):
+    bench.enter(stop=stop)
+    for _ in range(100):
+        for ticket in bench.live[:]:
+            bench.close(ticket)
+        bench.wait(1)
+    assert 5 < len(bench.placed) < 12
+    for _ in range(2):  # it comes back, and then lasts
+        bench.wait(30)
+    bench.close(bench.live[0])
+    bench.wait(0.25)
+    assert bench.working() == ["sell 2 at 110"]
+
+
 def test_with_no_book_the_client_is_told_and_the_exit_comes_with_the_book(bench):
     bench.tell()
     bench.news()
@@ -280,6 +295,24 @@ def test_an_exit_that_a_person_replaces_goes_back_to_the_levels(bench):
     [order] = bench.exits()
     bench.run(ReplaceOrder("a", "by-hand", order.cl_ord_id, order.symbol, replace(order.terms, price=Decimal(120))))
     assert ([ticket.price for ticket in bench.placed[1:]], bench.working()) == ([110, 120, 110], ["sell 2 at 110"])
+
+
+@pytest.mark.parametrize("filled", [0, 1])
+def test_a_take_profit_that_a_person_makes_immediate_is_no_fired_stop(bench, filled):
+    bench.enter(stop=0)
+    [order] = bench.exits()
+    immediate = replace(order.terms, time_in_force=TimeInForce.IOC)
+    bench.is_prompt = False
+    bench.run(ReplaceOrder("a", "by-hand", order.cl_ord_id, order.symbol, immediate))
+    bench.answer()
+    bench.run()
+    if filled:
+        bench.fill(bench.live[0], filled)
+    bench.is_prompt = True
+    bench.run()
+    bench.wait(1)
+    assert ({ticket.price for ticket in bench.placed[1:]}, bench.working()) == ({110}, [f"sell {2 - filled} at 110"])
+    assert [gist(said) for said in bench.news() if said["kind"] == "CLO"] == ["CLO PRT TP"] * filled
 
 
 def test_a_cancel_takes_the_entry_first_and_the_exit_second(bench):
