@@ -37,7 +37,8 @@ class _Command(TyperCommand):
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         ctx.allow_extra_args = True  # so that we are the one to refuse them
         with _parsing(self.get_params(ctx)):
-            check_no_repeat(self.make_parser(ctx), self.get_params(ctx), args)
+            if self.name != "send":  # one order has one of each, so there a later option overrides an earlier
+                check_no_repeat(self.make_parser(ctx).parse_args(list(args))[2])
             check_no_more(super().parse_args(ctx, args))
         return []
 

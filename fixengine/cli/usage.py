@@ -1,11 +1,15 @@
 """What is wrong with a command line, in our words. The parser's own speak of types and ranges."""
 
+from collections import Counter
 from typing import Any
 
 import typer
 
 from fixengine.cli.failures import BAD_USAGE, Failure
 from fixengine.config.typed import nearest
+
+# The parser would keep the last, and `kill --client a --client b` would leave a trading.
+_ONCE_ONLY = ("--client", "--venue", "--instrument")
 
 
 def explain_usage(error: typer.TyperException, parameters: list[Any]) -> Failure | None:
@@ -24,15 +28,11 @@ def explain_usage(error: typer.TyperException, parameters: list[Any]) -> Failure
     return Failure(text, BAD_USAGE)
 
 
-def check_no_repeat(parser: Any, parameters: list[Any], args: list[str]) -> None:
-    """The parser would keep the last value, and `kill --client a --client b` would leave a trading."""
-    single = [each for each in parameters if each.param_type_name == "option" and not (each.is_flag or each.multiple)]
-    for option in single:
-        parser.add_option(obj=option, opts=option.opts, dest=option.name, action="append")
-    given = parser.parse_args(list(args))[0]
-    for option in single:
-        if len(set(given.get(option.name, ()))) > 1:
-            text = f"{option.opts[0]} is given twice, and takes one value: run the command once for each"
+def check_no_repeat(given: list[Any]) -> None:
+    """`given` has each parameter as often as it was typed."""
+    for parameter, count in Counter(given).items():
+        if count > 1 and not parameter.multiple and parameter.opts[0] in _ONCE_ONLY:
+            text = f"{parameter.opts[0]} is given twice, and takes one name: run the command once for each"
             raise Failure(text, BAD_USAGE)
 
 

@@ -125,11 +125,7 @@ def test_a_refused_order_gives_the_reason_and_exit_1(site):
         ("fills --since 2026-12-24 --until 2026-12-24", "give the day after"),
         ("fills --since 3M", "'3M' may be months or minutes"),
         ("token --lifetime 3M", "'3M' may be months or minutes"),
-        ("kill --client desk1 --client desk2", "fixengine: --client is given twice, and takes one value"),
-        ("send buy 1 BTC/USD 100 --client desk1 --client desk2", "fixengine: --client is given twice"),
-        ("send buy 1 BTC/USD --market --stop 100 --stop=200", "fixengine: --stop is given twice"),
-        ("orders -n 1 --limit 2", "fixengine: --limit is given twice"),
-        ("token --lifetime 1h --lifetime 2h", "fixengine: --lifetime is given twice"),
+        ("kill --client desk1 --client desk2", "fixengine: --client is given twice, and takes one name"),
         ("orders --limit ten", "fixengine: --limit takes a whole number from 1 to 1000000000"),
         ("positions --only cash", "fixengine: --only takes one of: positions, balances, limits"),
         ("orders --clinet a", "fixengine: there is no option --clinet; did you mean '--client'?"),
@@ -149,8 +145,8 @@ def test_a_pair_the_wrong_way_round_names_both_prices(site):
     assert "is not below its limit price 48000" in fixengine(*line, site=site, code=1).output
 
 
-def test_an_option_may_be_repeated_with_the_same_value(site):
-    line = ["send", "buy", "1", "BTC/USD", "100", "--client", "desk1", "--client=desk1"]
+def test_a_later_option_of_an_order_overrides_an_earlier(site):
+    line = ["send", "buy", "1", "BTC/USD", "100", "--client", "desk2", "--client=desk1"]
     assert as_json(*line, site=site)["client"] == "desk1"
 
 
