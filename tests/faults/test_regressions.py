@@ -206,6 +206,24 @@ def test_a_lost_order_that_the_venue_may_have_rounded_or_misdated_is_a_break_and
     assert (rig.executions, rig.breaks) == ([], ["ambiguous_match"])
 
 
+def test_an_order_with_a_placements_very_terms_is_not_lost_to_another_whose_terms_are_near():
+    rig = Rig(NAMELESS)
+    rig.place(buy(9_999), "never sent")
+    rig.place(buy(10_000))
+    for _ in range(3):
+        rig.snapshot(replace(nameless("V1", 4), quantity=Decimal(10_000)))
+    told = [(report.cl_ord_id, report.kind) for report in rig.executions]
+    assert (told, rig.breaks) == ([("X", "new"), ("X", "fill"), ("never sent", "rejected")], [])
+
+
+def test_an_order_that_could_be_either_of_two_placements_lets_neither_be_rejected():
+    rig = Rig(NAMELESS)
+    assert rig.place(buy(9_999), "less") and rig.place(buy(10_001), "more")
+    for _ in range(3):
+        rig.snapshot(replace(nameless("V1", 4), quantity=Decimal(10_000)))
+    assert (rig.executions, rig.breaks) == ([], ["ambiguous_match"] * 2)
+
+
 def test_an_id_that_comes_round_again_with_the_same_terms_is_the_new_orders():
     rig = Rig(NAMELESS)
     [old] = rig.place(buy(10))

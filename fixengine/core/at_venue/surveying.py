@@ -1,5 +1,7 @@
 """Reads a venue's list of the account's orders in one symbol: ours, ours whose replies were lost, and strangers."""
 
+from collections.abc import Iterable
+
 from fixengine.core.at_venue import control_order, identifying, overdue, tracking
 from fixengine.core.breaks import BreakKind
 from fixengine.core.memory.state import State
@@ -28,9 +30,7 @@ def on_snapshot(state: State, snapshot: Snapshot) -> None:
     if not venue.takes_our_ids:
         venue.surveys.pop(snapshot.symbol, None)
         venue.surveyed_at[snapshot.symbol] = asked_at
-        # One that still awaits its reply has the better claim to a stranger than one that was given up.
-        for placement in sorted(expected.values(), key=lambda each: each.state is not PlacementState.SENT):
-            _account_for(state, placement, snapshot, asked_at, strangers)
+        _account_for(state, list(expected.values()), snapshot, asked_at, strangers)
     left = [report for reports in strangers.values() for report in reports]
     for report in left:
         if report.word not in FINAL_WORDS or report.anomaly:
@@ -65,40 +65,67 @@ def _sort_out(state: State, snapshot: Snapshot) -> tuple[dict[int, OrderReport],
     return ours, strangers
 
 
-def _account_for(state: State, placement: Placement, snapshot: Snapshot, asked_at: int, strangers: _Strangers) -> None:
-    """The snapshot has no order with this placement's id."""
+def _account_for(
+    state: State, missing: list[Placement], snapshot: Snapshot, asked_at: int, strangers: _Strangers
+) -> None:
+    """The snapshot has no order with these placements' ids. What may be theirs is taken out of `strangers`.
+
+    Every sure match is made first, and an order that is only a possible match stays possible for each placement.
+    """
+    # One that still awaits its reply has the better claim to a stranger than one that was given up.
+    missing.sort(key=lambda each: each.state is not PlacementState.SENT)
+    unmatched = [each for each in missing if _remains_missing(state, each, asked_at, strangers)]
+    possible = [(each, _possible_matches(state, each, strangers)) for each in unmatched]
+    for placement, matches in possible:
+        _on_missing(state, placement, snapshot, asked_at, matches)
+        for report in matches:
+            if report in (alike := strangers[likeness(report)]):
+                alike.remove(report)
+
+
+def _remains_missing(state: State, placement: Placement, asked_at: int, strangers: _Strangers) -> bool:
+    """Not if it is too soon to tell, or one order is surely its own, which it then adopts."""
     if placement.state is PlacementState.QUEUED or not placement.is_tracked:
-        return
+        return False
     alike = strangers.get(likeness(placement), [])
     if asked_at < state.inquiry(placement).sent_at + ANSWER_TIME:
         if placement.venue_order_id is None:
             alike.clear()  # its reply may be on the way, and will say which is whose
-        return
+        return False
     _note_asked(state, placement, asked_at)
-    sent_at = identifying.sent_by_venue_clock(state, placement)
-    possible = [report for report in alike if identifying.may_own(state, placement, report)]
-    matches = [report for report in possible if identifying.is_new_enough(state, placement, report)]
-    if len(matches) == 1:
+    if len(matches := _new_enough_to_own(state, placement, alike)) == 1:
         alike.remove(matches[0])
         identifying.adopt(state, placement, matches[0], asked_at)
-        return
-    matches = matches or [report for report in possible if (report.created_at or 0) >= sent_at - WRONG_CLOCK]
-    if not matches and placement.venue_order_id is None:
-        near = (
-            report for reports in strangers.values() for report in reports if identifying.is_near(placement, report)
-        )
-        matches = [
-            r
-            for r in near
-            if identifying.may_own(state, placement, r) and identifying.is_new_enough(state, placement, r)
-        ]
-    for report in matches:
-        strangers[likeness(report)].remove(report)
+    return len(matches) != 1
+
+
+def _new_enough_to_own(state: State, placement: Placement, reports: Iterable[OrderReport]) -> list[OrderReport]:
+    unclaimed = (report for report in reports if identifying.may_own(state, placement, report))
+    return [report for report in unclaimed if identifying.is_new_enough(state, placement, report)]
+
+
+def _possible_matches(state: State, placement: Placement, strangers: _Strangers) -> list[OrderReport]:
+    """Those with its terms; or else those that the venue may have misdated; or else those that it may have rounded."""
+    if placement.venue_order_id is not None:
+        return []
+    alike = [each for each in strangers.get(likeness(placement), []) if identifying.may_own(state, placement, each)]
+    earliest = identifying.sent_by_venue_clock(state, placement) - WRONG_CLOCK
+    near = (report for reports in strangers.values() for report in reports if identifying.is_near(placement, report))
+    return (
+        _new_enough_to_own(state, placement, alike)
+        or [report for report in alike if (report.created_at or 0) >= earliest]
+        or _new_enough_to_own(state, placement, near)
+    )
+
+
+def _on_missing(
+    state: State, placement: Placement, snapshot: Snapshot, asked_at: int, matches: list[OrderReport]
+) -> None:
     if matches:
         ids = ", ".join(str(report.venue_order_id) for report in matches)
         which = "any of {}'s orders {}" if len(matches) > 1 else "{}'s order {}, though its time or terms differ"
         state.raise_break(BreakKind.AMBIGUOUS_MATCH, placement, f"it could be {which.format(snapshot.venue, ids)}")
-    since = snapshot.complete_since
+    since, sent_at = snapshot.complete_since, identifying.sent_by_venue_clock(state, placement)
     reaches_back = since is not None and since <= max(sent_at - identifying.CLOCK_SKEW, 0)
     is_partial = placement.state is PlacementState.SENT and control_order.is_left_out(state, placement, snapshot)
     if placement.watch_until is not None or (reaches_back and not is_partial and not matches):

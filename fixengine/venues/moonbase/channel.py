@@ -184,7 +184,7 @@ class Channel(Generic[T]):
             return wait
         if (wait := self._seconds_to_a_join(need)) > 0:
             if self._join_fault is None:
-                due = f"; the next is in {math.ceil(wait)} s" if math.isfinite(wait) else ""
+                due = f"; the next is in {math.ceil(wait)} s" if math.isfinite(wait) else ": cancels come first"
                 self._lose(NotWritten(f"no join is left for {self.topic} of {session.limits.joins.limit} an hour{due}"))
             return wait
         if session.turnstile.is_proving and self._join_fault is None:
