@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from bench import checks, costs, growth, kill, report, scenario, standby
+from bench import brokers, checks, costs, growth, kill, report, scenario, standby
 from bench.contenders import NAMES, ROOT, prepare
 from bench.measure import FULL, QUICK, Plan, measure, progress
 from bench.plot import latency_plot
@@ -21,6 +21,7 @@ SCENARIOS = {
     "overload": growth.overload,
     "checks": checks.checks,
     "costs": costs.costs,
+    "fix-venue": brokers.fix_venue,
     "kill": kill.kill,
     "takeover": standby.takeover,
     "postgres": standby.postgres,

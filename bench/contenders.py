@@ -21,7 +21,8 @@ ENGINE, PYTHON_RELAY, ORM_RELAY, CPP_RELAY = NAMES = ("fixengine", "python-relay
 DATA_FOLDER = "data"
 
 _START_SECONDS = 300
-_SESSION_DEFAULTS = "StartTime=00:00:00\nEndTime=00:00:00\nHeartBtInt=30\nResetOnLogon=Y\n"
+_SESSION_DEFAULTS = "StartTime=00:00:00\nEndTime=00:00:00\nHeartBtInt=30\n"
+_RESETS = "ResetOnLogon=Y\n"
 _ENGINE_CLIENT = """\
   {name}:
     secret: {password}
@@ -39,16 +40,18 @@ data_dir: {data_folder}
 api: {{listen: "{host}:{site.api_port}"}}
 fix: {{listen: "{host}:{site.desk_port}", comp_id: {comp_id}}}
 venues:
-  tresso:
-    type: tresso
+  {venue}:
+    type: {venue}
     fix_settings: venue.cfg
-    account_id: ST-00000015
-    secret_key_id: STA-00000015
-    secret_key: {venue_key}
+{account}
 instruments:
-  BTC/USD: {{tick: 0.01, step: 0.00000001, venues: {{tresso: BTCUSD}}}}
+  BTC/USD: {{tick: 0.01, step: 0.00000001, venues: {{{venue}: BTCUSD}}}}
 clients:
 """
+_ACCOUNTS = {  # by venue type
+    "tresso": "    account_id: ST-00000015\n    secret_key_id: STA-00000015\n    secret_key: {key}",
+    "fix": "    account: ST-00000015",
+}
 
 
 @dataclass(frozen=True)
@@ -80,6 +83,11 @@ def prepare(name: str, folder: Path) -> Contender:
 def engine(settings: str = "") -> Contender:
     """With more top-level keys in its configuration."""
     return Contender(ENGINE, partial(_configure_engine, settings=settings))
+
+
+def broker_engine() -> Contender:
+    """Its venue is `type: fix`, and keeps its sequence numbers."""
+    return Contender(ENGINE, partial(_configure_engine, settings="", venue="fix"))
 
 
 class Router:
@@ -172,10 +180,11 @@ def running(contender: Contender, folder: Path) -> Iterator[tuple[Driver, int]]:
         yield router.driver, router.pid
 
 
-def _configure_engine(site: Site, settings: str) -> list[str]:
-    _write_venue_settings(site, "")
+def _configure_engine(site: Site, settings: str, venue: str = "tresso") -> list[str]:
+    _write_venue_settings(site, _RESETS if venue == "tresso" else "")
+    account = _ACCOUNTS[venue].format(key=secrets.token_hex(24))
     text = settings + _ENGINE.format(
-        site=site, host=LOOPBACK, data_folder=DATA_FOLDER, comp_id=ROUTER_NAME, venue_key=secrets.token_hex(24)
+        site=site, host=LOOPBACK, data_folder=DATA_FOLDER, comp_id=ROUTER_NAME, venue=venue, account=account
     )
     for name, password in site.passwords.items():
         text += _ENGINE_CLIENT.format(name=name.lower(), comp_id=name, password=password)
@@ -186,7 +195,7 @@ def _configure_engine(site: Site, settings: str) -> list[str]:
 
 
 def _configure_relay(program: list[str], site: Site, *, with_database: bool) -> list[str]:
-    shared = f"FileStorePath={site.folder / DATA_FOLDER}\nUseDataDictionary=N\nSocketNodelay=Y\n"
+    shared = f"{_RESETS}FileStorePath={site.folder / DATA_FOLDER}\nUseDataDictionary=N\nSocketNodelay=Y\n"
     desks = site.folder / "desks.cfg"
     desks.write_text(
         f"[DEFAULT]\nConnectionType=acceptor\nSocketAcceptPort={site.desk_port}\nSenderCompID={ROUTER_NAME}\n"

@@ -140,5 +140,5 @@ class _Session(Link):
         if message_type == b"A":
             self._venue.logons += 1
             self.address(value(message, wire.TARGET_COMP_ID), value(message, wire.SENDER_COMP_ID))
-            self.send(b"A", wire.LOGON)
+            self.send(b"A", wire.LOGON if value(message, wire.RESET_SEQ_NUM_FLAG) else wire.LOGON_WITHOUT_RESET)
         super().handle(message_type, message)

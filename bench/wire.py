@@ -11,6 +11,7 @@ LOOPBACK = "127.0.0.1"
 CL_ORD_ID, CUM_QTY, EXEC_TYPE, MSG_TYPE = b"\x0111=", b"\x0114=", b"\x01150=", b"\x0135="
 ORDER_QTY, ORIG_CL_ORD_ID, PRICE, TEST_REQ_ID = b"\x0138=", b"\x0141=", b"\x0144=", b"\x01112="
 SENDER_COMP_ID, TARGET_COMP_ID, CHECK_SUM = b"\x0149=", b"\x0156=", b"\x0110="
+RESET_SEQ_NUM_FLAG = b"\x01141="
 
 
 class RunFailedError(Exception):
@@ -37,7 +38,7 @@ def readable(message: bytes) -> str:
     return message[message.find(MSG_TYPE) + 1 :].decode("latin-1").replace("\x01", "|")
 
 
-LOGON = template("98=0|108=30|141=Y")
+LOGON, LOGON_WITHOUT_RESET = template("98=0|108=30|141=Y"), template("98=0|108=30")
 _HEADER = template("35=%%b|34=%%d|49=%b|52=%%b|56=%b") + b"%%b"
 _HEARTBEAT = template("112=%b")
 

@@ -308,6 +308,11 @@ class Client(Reads):
         """Returns the kills that are still in force."""
         return self._post("resume", Page[Kill], {"scope": scope, "name": name, "reason": reason}).items
 
+    def reset_session(self, name: str, *, next_in: int | None = None, next_out: int | None = None) -> schema.Session:
+        """Of a FIX venue. With neither number, both sides start again from 1."""
+        body = {"next_in": next_in, "next_out": next_out}
+        return self._post(f"sessions/{_segment(name)}/reset", schema.Session, body)
+
     def resolve_break(self, break_id: str, reason: str, *, close_placement: bool = False) -> Break:
         body = {"reason": reason, "close_placement": close_placement}
         return self._post(f"breaks/{_segment(break_id)}/resolve", Break, body)

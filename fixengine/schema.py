@@ -22,6 +22,7 @@ from fixengine.core.states import PlacementState as PlacementState
 MAX_PAGE_SIZE = 1_000
 MAX_WAIT_SECONDS = 30
 MAX_LABELS = 8
+MAX_SEQUENCE_NUMBER = 2_000_000_000
 
 OPEN_STATUSES = frozenset(Status) - {Status.FILLED, Status.CANCELED, Status.REJECTED, Status.EXPIRED}
 
@@ -90,6 +91,8 @@ class Order(Struct, gc=False):
     cl_ord_ids: list[str]  # every one that it has had, oldest first
     labels: dict[str, str]
     placements: list[Placement]
+    post_only: bool = False
+    other_fees: dict[str, Amount] = {}  # by asset
 
     @property
     def is_open(self) -> bool:
@@ -110,7 +113,7 @@ class Fill(Struct, gc=False):
     quantity: Amount
     price: Amount
     notional: Amount
-    fee: Amount
+    fee: Amount  # negative for a rebate
     fee_asset: str
     fee_estimated: bool
     venue: str
@@ -172,7 +175,8 @@ class Position(Struct, gc=False):
     sold: Amount
     paid: Amount
     received: Amount
-    fees: Amount
+    fees: Amount  # in the quote asset
+    other_fees: dict[str, Amount] = {}  # by asset. Those in the base asset have come out of `position`
 
 
 class Balance(Struct, gc=False):
@@ -214,6 +218,7 @@ class Listing(Struct, gc=False):
     max_quantity: Amount | None
     halted: bool
     fee_rate: Amount
+    native: list[str] = []  # which of ioc, fok, post_only and amend the venue itself has
 
 
 class Instrument(Struct, gc=False):
@@ -371,6 +376,16 @@ class KillRequest(Request):
     scope: Scope = Scope.ALL
     name: Annotated[str, Meta(max_length=64)] = ""
     reason: Remark = ""
+
+
+SequenceNumber = Annotated[int, Meta(ge=1, le=MAX_SEQUENCE_NUMBER)]
+
+
+class ResetRequest(Request):
+    """With neither number, both sides start again from 1."""
+
+    next_in: SequenceNumber | None = None  # that we expect
+    next_out: SequenceNumber | None = None  # that we send
 
 
 class ResolveRequest(Request):

@@ -99,6 +99,7 @@ class Orders:
                 price,
                 cl_ord_id=name,
                 venue=venue,
+                post_only=_can_post_only(market, venue),
                 labels=labels,
                 wait_seconds=VENUE_SECONDS,
             )
@@ -189,6 +190,11 @@ def _snap(name: str, value: Decimal, unit: Decimal) -> Decimal:
 def _check_left(order: Order, left: Decimal, least_left: Decimal) -> None:
     if left < least_left * (1 - (_LEEWAY_AFTER_A_FILL if order.filled else _LEEWAY)):
         raise Overtaken(f"order {order.order_id} has only {plain(left)} left, so it was not replaced")
+
+
+def _can_post_only(market: Instrument, venue: str | None) -> bool:
+    """At every venue that may get the order."""
+    return {"post_only" in at.native for at in market.venues if venue in (None, at.venue)} == {True}
 
 
 def _until_known(request: Callable[[], Order]) -> Order:

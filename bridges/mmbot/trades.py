@@ -9,6 +9,7 @@ from typing import TypedDict
 from bridges.mmbot.link import Link
 from bridges.mmbot.markets import milliseconds
 from fixengine.core.amounts import EXACT, MAX_DIGITS, average
+from fixengine.core.rules import assets_of
 from fixengine.schema import Account, Fill, FillKind, Instrument, Side
 
 _LEAST_PRICE = Decimal(1).scaleb(-MAX_DIGITS)
@@ -54,13 +55,16 @@ def as_trades(fills: Iterable[Fill]) -> list[Trade]:
 
 
 def _trades_of(fill: Fill) -> Iterator[Trade]:
-    buying = fill.side is Side.BUY
+    buying, (base, quote) = fill.side is Side.BUY, assets_of(fill.instrument)
 
     def trade(id_: str, quantity: Decimal, price: Decimal, notional: Decimal, fee: Decimal, *, undo: bool) -> Trade:
-        size = quantity if buying != undo else -quantity
+        sign, cost = (1 if buying != undo else -1), fee if buying else -fee
+        # A fee in a third asset moves neither of the balances that MMBot follows.
+        moved = quantity - cost if fill.fee_asset == base and cost < quantity else quantity
         # MMBot never gets past a price that is not above zero, as when a fee takes all that a sale brought.
-        with_fee = max(average(notional + fee if buying else notional - fee, quantity), _LEAST_PRICE)
-        return Trade(id=id_, time=milliseconds(fill.at), size=size, price=price, eff_size=size, eff_price=with_fee)
+        with_fee = max(average(notional + cost if fill.fee_asset == quote else notional, moved), _LEAST_PRICE)
+        at = milliseconds(fill.at)
+        return Trade(id=id_, time=at, size=sign * quantity, price=price, eff_size=sign * moved, eff_price=with_fee)
 
     if fill.kind is FillKind.CORRECTION:
         quantity, notional = fill.quantity - fill.quantity_change, fill.notional - fill.notional_change

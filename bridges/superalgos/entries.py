@@ -57,7 +57,7 @@ def checked(order: Body, client: str, instrument: Instrument, state: State) -> B
     if order.size != EVERYTHING:
         order = replace(order, size=_size(order.size, step_at(_venue(order, state), instrument, state)))
     terms = _terms(order, instrument.step if order.size == EVERYTHING else order.size, state)
-    if denial := validation.check_terms(terms, instrument, state.now):
+    if denial := validation.check_terms(terms, instrument, state):
         raise Refused(denial.text)
     return with_levels(order, order, instrument, state)
 

@@ -79,7 +79,7 @@ def advance(step: Step, facts: Facts) -> None:
     for reopened in others:  # by a bust, and with no stop any more
         if reopened.is_open and not reopened.is_stopping:
             step.commands.append(TakeDown(reopened.id, BRIDGE))
-    gone = trade.settled + trade.closed_outside + trade.written_off
+    gone = trade.settled + trade.not_to_exit
     room = entered(facts) - gone - sum(map(_most_it_may_fill, others))
     quantity = round_down(max(room, ZERO), trade.step)
     best = best_terms(trade, quantity)

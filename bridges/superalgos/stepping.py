@@ -6,7 +6,7 @@ from decimal import localcontext
 from typing import TypeGuard
 
 from bridges.superalgos import entries, exits, protection
-from bridges.superalgos.trades import TRADE_LABEL, Facts, Step, Trade
+from bridges.superalgos.trades import TRADE_LABEL, Facts, Step, Trade, fee_in_base
 from fixengine.core.amounts import EXACT
 from fixengine.core.breaks import BreakKind
 from fixengine.core.changes import Changes, Wanted
@@ -23,6 +23,7 @@ def step(trade: Trade, facts: Facts) -> Step:
     """A pure function: the trade that it is given stays as it was."""
     result = Step(copy(trade))
     with localcontext(EXACT):
+        result.trade.paid_as_fee = fee_in_base(facts)
         entries.report(result, facts)
         exits.report(result, facts)
         entries.advance(result, facts)

@@ -12,11 +12,13 @@ from decimal import Decimal
 from msgspec import Struct
 
 from bridges.superalgos.messages import Body, Entity, MessageType, Outcome, Stage
+from fixengine.core.accounting import fees
 from fixengine.core.amounts import ZERO, plain
 from fixengine.core.commands import Command
 from fixengine.core.denials import Denial, Reason
 from fixengine.core.orders import Order, Side, Status, Terms
 from fixengine.core.requests.rehearsal import Prospect
+from fixengine.core.rules import assets_of
 
 TRADE_LABEL = "superalgos_trade"
 BRIDGE = "the Superalgos bridge"  # who takes an order down
@@ -60,6 +62,7 @@ class Trade(Struct, omit_defaults=True):
     settled: Decimal = ZERO  # filled by exits that are older still
     uncovered: Decimal = ZERO  # left out of the latest exit of a sale, since the proceeds do not buy it back
     written_off: Decimal = ZERO  # still not covered once that exit had filled, so it is no longer part of the trade
+    paid_as_fee: Decimal = ZERO  # of a purchase, in the base asset, so it is not there to sell
     closed_outside: Decimal = ZERO  # by the client's other orders
     closed_by: dict[str, str] = {}  # the ClOrdIDs of the latest of those, by order id
     exit_was_withdrawn: bool = False  # by a person or by `UPD CAN`, which is how a closing by hand begins
@@ -86,7 +89,11 @@ class Trade(Struct, omit_defaults=True):
 
     @property
     def told_open(self) -> Decimal:
-        return self.told_entered - self.told_exited - self.closed_outside - self.written_off
+        return self.told_entered - self.told_exited - self.not_to_exit
+
+    @property
+    def not_to_exit(self) -> Decimal:
+        return self.closed_outside + self.written_off + self.paid_as_fee
 
     @property
     def entry_names(self) -> tuple[str, str]:
@@ -133,13 +140,20 @@ def entered(facts: Facts) -> Decimal:
     return ZERO if facts.entry is None else facts.entry.filled
 
 
+def fee_in_base(facts: Facts) -> Decimal:
+    entry = facts.entry
+    if entry is None or entry.terms.side is Side.SELL:
+        return ZERO
+    return max(fees.paid(entry, assets_of(entry.instrument)[0]), ZERO)
+
+
 def exited(trade: Trade, facts: Facts) -> Decimal:
     kept = (facts.exits[name].filled for name in (*trade.old_exits, trade.exit) if name in facts.exits)
     return sum(kept, trade.settled)
 
 
 def open_quantity(trade: Trade, facts: Facts) -> Decimal:
-    return max(entered(facts) - exited(trade, facts) - trade.closed_outside - trade.written_off, ZERO)
+    return max(entered(facts) - exited(trade, facts) - trade.not_to_exit, ZERO)
 
 
 def excess(trade: Trade, facts: Facts) -> Decimal:

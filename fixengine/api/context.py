@@ -8,7 +8,7 @@ import asyncio
 import logging
 import time
 from collections.abc import Callable, Coroutine, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
 from fastapi import FastAPI
@@ -59,8 +59,15 @@ class Context:
 
     async def submit(self, command: Command) -> Sequence[AnyEvent]:
         """The events that the command caused, once they are committed."""
+        return await self._committed(lambda: self.service.submit(command))
+
+    async def change(self, work: Callable[[Run], T]) -> T:
+        """As `inspect`, for work that leaves something to commit. It answers once that is committed."""
+        return await self._committed(lambda: self.service.change(work))
+
+    async def _committed(self, ask: Callable[[], Future[T]]) -> T:
         try:
-            return await asyncio.wait_for(asyncio.wrap_future(self.service.submit(command)), ANSWER_SECONDS)
+            return await asyncio.wait_for(asyncio.wrap_future(ask()), ANSWER_SECONDS)
         except NotReady as error:
             raise ApiError(503, "unavailable", f"{error}. Nothing was done") from None
         except Unavailable as error:

@@ -21,6 +21,7 @@ from fixengine.core.working.endings import covers
 from fixengine.schema import Amount
 
 _PLACEMENTS_SHOWN = 100
+_NATIVE = ("ioc", "fok", "post_only", "amend")
 
 
 def balances(state: State, client: str | None) -> list[schema.Balance]:
@@ -121,6 +122,7 @@ def instruments(state: State) -> list[schema.Instrument]:
                     amount_or_none(at.max_quantity),
                     at.halted,
                     Amount(state.rules.venues[at.venue].fee_rate),
+                    [name for name in _NATIVE if getattr(state.rules.venues[at.venue].capabilities, name)],
                 )
                 for at in map(state.markets.current, instrument.listings)
             ],

@@ -33,6 +33,10 @@ def _id_or_none(id_: int | None) -> str | None:
     return str(id_) if id_ else None
 
 
+def _by_asset(fees: Mapping[str, Decimal] | None) -> dict[str, Amount]:
+    return {asset: Amount(fee) for asset, fee in (fees or {}).items() if fee}
+
+
 def order(record: Order, reason: str | None = None) -> schema.Order:
     terms = record.terms
     return schema.Order(
@@ -64,6 +68,8 @@ def order(record: Order, reason: str | None = None) -> schema.Order:
         cl_ord_ids=sorted(record.names, key=record.names.__getitem__),
         labels=record.labels or {},
         placements=[placement(each) for each in record.placements],
+        post_only=terms.post_only,
+        other_fees=_by_asset(record.other_fees),
     )
 
 
@@ -105,7 +111,7 @@ def fill(report: events.Execution, amended: Mapping[int, Fill]) -> schema.Fill:
         price=Amount(record.price),
         notional=Amount(record.notional),
         fee=Amount(record.fee),
-        fee_asset=assets_of(report.instrument)[1],
+        fee_asset=record.fee_asset or assets_of(report.instrument)[1],
         fee_estimated=record.fee_estimated,
         venue=report.venue or "",
         venue_fill_id=record.venue_fill_id,
@@ -153,7 +159,7 @@ def event(record: events.AnyEvent, amended: Mapping[int, Fill]) -> schema.Event:
             shape.cl_ord_id, shape.status, shape.reason = record.cl_ord_id, record.status, record.reason
         case events.Routed():
             shape.route = _route(record)
-        case events.PlacementMoved() | events.CancelSent() | events.VenueChanged():
+        case events.PlacementMoved() | events.CancelSent() | events.AmendSent() | events.VenueChanged():
             shape.venue = record.venue
     return shape
 
@@ -169,9 +175,9 @@ def _route(record: events.Routed) -> schema.Route:
 
 
 def position(record: Position) -> schema.Position:
-    amounts = record.bought, record.sold, record.paid, record.received, record.fees
-    net = EXACT.subtract(record.bought, record.sold)
-    return schema.Position(record.client, record.instrument, Amount(net), *map(Amount, amounts))
+    traded = Amount(record.bought), Amount(record.sold), Amount(record.paid), Amount(record.received)
+    fees = Amount(record.fees), _by_asset(record.other_fees)
+    return schema.Position(record.client, record.instrument, Amount(record.net), *traded, *fees)
 
 
 def break_(record: Break, *, for_trader: bool) -> schema.Break:

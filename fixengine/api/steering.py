@@ -1,6 +1,9 @@
-"""Routes that stop trading, start it again, and settle breaks."""
+"""Routes that stop trading, start it again, settle breaks and reset sessions."""
+
+import logging
 
 from fastapi import APIRouter, Request, Response
+from msgspec.structs import replace
 
 from fixengine import schema
 from fixengine.api import figures
@@ -12,7 +15,12 @@ from fixengine.api.trading import raise_refusal
 from fixengine.core.changes import Halt
 from fixengine.core.commands import Kill, ResolveBreak, Resume, Scope
 from fixengine.core.events import Killed
+from fixengine.core.rules import venue_named
+from fixengine.runtime.run import Run
 from fixengine.schema import ApiError, Page
+from fixengine.settings import nearest
+
+log = logging.getLogger(__name__)
 
 router = APIRouter(tags=["steering"])
 
@@ -56,6 +64,23 @@ async def resolve_break(caller: Operator, api: Api, request: Request, break_id: 
     known = await api.read(caller, lambda store: store.one_break(break_id))
     raise_refusal(await api.submit(ResolveBreak(int(known.break_id), caller.name, body.reason, body.close_placement)))
     return reply(await api.read_back(caller, lambda store: store.one_break(break_id)))
+
+
+@router.post("/sessions/{name}/reset", responses=gives(schema.Session), openapi_extra=takes(schema.ResetRequest))
+async def reset_session(caller: Operator, api: Api, request: Request, name: str) -> Response:
+    """Drop a FIX venue's session, and log on again with these sequence numbers."""
+    body, venue = await read_body(request, schema.ResetRequest), venue_named(name, api.config.venues)
+    if venue not in api.config.venues:
+        raise ApiError(404, "not_found", f"there is no venue {name[:64]!r}; {nearest(name[:64], api.config.venues)}")
+
+    def reset(run: Run) -> schema.Session:
+        if not run.reset_session(venue, body.next_in, body.next_out):
+            raise invalid(f"{venue} keeps no sequence numbers, so there are none to reset")
+        log.warning("%s reset the session of %s: in %s, out %s", caller.name, venue, body.next_in, body.next_out)
+        session = next(each for each in figures.venue_sessions(run.engine.core.state, None) if each.name == venue)
+        return replace(session, up=False, text="its sequence numbers were reset")
+
+    return reply(await api.change(reset))
 
 
 async def _scoped(request: Request) -> schema.KillRequest:

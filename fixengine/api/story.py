@@ -41,6 +41,9 @@ def tell(event: events.AnyEvent) -> str:
             return _because(f"{line} as {event.venue_order_id}" if named else line, event.text)
         case events.CancelSent():
             return f"Asked {event.venue} to cancel placement {event.placement_id}"
+        case events.AmendSent():
+            terms = f"{plain(event.quantity)} at {plain(event.price)}"
+            return f"Asked {event.venue} to amend placement {event.placement_id} to {terms}"
         case events.StopFired():
             return f"The stop fired: the market reached {plain(event.touch)}"
         case events.TakeDownBegun():
@@ -98,7 +101,8 @@ def _fill(kind: ExecutionKind, fill: Fill, venue: str | None) -> str:
         return f"{venue} busted fill {fill.amends} of {trade}"
     if kind is ExecutionKind.CORRECTION:
         return f"{venue} corrected fill {fill.amends} to {trade}"
-    fee = f", {'estimated fee' if fill.fee_estimated else 'fee'} {plain(fill.fee)}" if fill.fee else ""
+    name = "estimated fee" if fill.fee_estimated else "rebate" if fill.fee < 0 else "fee"
+    fee = f", {name} {plain(fill.fee.copy_abs())} {fill.fee_asset or ''}".rstrip() if fill.fee else ""
     return f"Filled {trade} on {venue}{fee}{', inferred from its totals' if fill.inferred else ''}"
 
 
@@ -112,7 +116,7 @@ def _terms(terms: Terms, instrument: str) -> str:
         words.append(f"until {to_datetime(terms.expire_at):%Y-%m-%d %H:%M:%S} UTC")
     elif terms.time_in_force is not TimeInForce.GTC:
         words.append(f"({terms.time_in_force.upper()})")
-    return " ".join(words)
+    return " ".join([*words, "post-only"] if terms.post_only else words)
 
 
 def _route(event: events.Routed) -> str:

@@ -3,6 +3,7 @@
 app, options              the list of commands, and what they share
 usage, failures           what is wrong with a command line, and how a command ends badly
 init, check, run, sim     setting up and running, on `starter` and `simulators`
+certify, certificate      trying a real venue, and showing what was found
 reading, breaks           the readers; `access` finds the engine, or else the store
 trading, killing          the commands that act
 token, decode, stores     the tools

@@ -57,6 +57,10 @@ class Access:
     url: str | None
     as_client: str | None
 
+    @property
+    def expects_an_engine(self) -> bool:
+        return bool(self._given_url) or self._is_listening()
+
     @contextmanager
     def engine(self) -> Iterator[Client]:
         """For a command that acts, which only a running engine can do."""

@@ -7,7 +7,22 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand, TyperGroup
 
-from fixengine.cli import breaks, check, decode, demo, init, killing, reading, run, sim, stores, token, trading
+from fixengine.cli import (
+    breaks,
+    certify,
+    check,
+    decode,
+    demo,
+    init,
+    killing,
+    reading,
+    resetting,
+    run,
+    sim,
+    stores,
+    token,
+    trading,
+)
 from fixengine.cli.failures import BAD_USAGE, Failure, explained
 from fixengine.cli.usage import check_no_more, check_no_repeat, explain_usage
 from fixengine.config.typed import nearest
@@ -92,7 +107,7 @@ def _add(panel: str, *commands: Callable[..., None]) -> None:
         app.command(cls=_Command, rich_help_panel=panel)(command)
 
 
-_add("Set up and run", demo.demo, init.init, check.check, run.run, sim.sim)
+_add("Set up and run", demo.demo, init.init, check.check, certify.certify, run.run, sim.sim)
 _add("Look", reading.status, reading.orders, reading.fills, reading.positions, reading.sessions, breaks.breaks)
-_add("Act", trading.send, trading.cancel, killing.kill, killing.resume)
+_add("Act", trading.send, trading.cancel, killing.kill, killing.resume, resetting.reset_session)
 _add("Tools", token.token, decode.decode, stores.backup, stores.copy_store)

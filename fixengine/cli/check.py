@@ -1,7 +1,6 @@
 """`fixengine check`."""
 
 from collections.abc import Iterator
-from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -12,6 +11,7 @@ from fixengine.cli.options import ConfigFile, Json, config_path, load
 
 if TYPE_CHECKING:
     from fixengine.config.sections import Config
+    from fixengine.runtime.visit import Visit
     from fixengine.store.database import Database
     from fixengine.venues.interface import Finding
 
@@ -46,10 +46,7 @@ def check(
 
 
 def _findings(config: "Config", path: Path, connect: bool, warnings: list[str]) -> Iterator[tuple[str, "Finding"]]:
-    import asyncio
-
     from fixengine.cli.terminal import counted, working
-    from fixengine.store.errors import StoreFault, StoreRefused
     from fixengine.venues.interface import Finding
 
     sizes = {"venue": len(config.venues), "instrument": len(config.instruments), "client": len(config.clients)}
@@ -66,29 +63,29 @@ def _findings(config: "Config", path: Path, connect: bool, warnings: list[str]) 
         ("store", Finding(True, f"warning: {text}")) for text in (_store_warnings(database) if store.ok else ())
     )
     yield from (("configuration", Finding(False, text)) for text in orphans)
-    if not connect:
-        return
-    with ExitStack() as held:
-        try:
-            _keep_engines_away(database, held)
-        except (StoreFault, StoreRefused) as error:
-            advice = "No logon was tried, as it could end a running engine's sessions: see `fixengine sessions`"
-            yield "venues", Finding(False, f"{error}. {advice}")
-            return
-        for name in config.venues:
-            with working(f"Logging on to {name}"):
-                findings = asyncio.run(_visit(config, name, _saved(database, name)))
-            yield from ((name, finding) for finding in findings)
+    if connect:
+        yield from _logons(config)
 
 
-def _keep_engines_away(database: "Database", held: ExitStack) -> None:
-    from fixengine.store.sqlite import SqliteDatabase
+def _logons(config: "Config") -> Iterator[tuple[str, "Finding"]]:
+    import asyncio
 
-    if not isinstance(database, SqliteDatabase):
-        held.enter_context(database.connect_alone())
-    elif database.path.exists():
-        database.lock()
-        held.callback(database.unlock)
+    from fixengine.cli.terminal import working
+    from fixengine.runtime.visit import visiting
+    from fixengine.store.errors import StoreFault, StoreRefused
+    from fixengine.venues.interface import Finding
+
+    advice = ". No logon was tried, as it could end a running engine's sessions: see `fixengine sessions`"
+    try:
+        with visiting(config) as visit:
+            advice = ""
+            for name in config.venues:
+                with working(f"Logging on to {name}"):
+                    findings = asyncio.run(_log_on(visit, name))
+                yield from ((name, finding) for finding in findings)
+                visit.commit()
+    except (StoreFault, StoreRefused) as error:
+        yield "venues", Finding(False, f"{error}{advice}")
 
 
 def _verified(database: "Database") -> "Finding":
@@ -133,32 +130,15 @@ def _orphans(config: "Config", database: "Database") -> list[str]:
     return [f"{orphan.text}. {advice}" for orphan in orphans]
 
 
-def _saved(database: "Database", venue: str) -> str:
-    """What the adapter remembers, so that a check does not spend a rate limit that the engine has used up."""
-    from fixengine.store.errors import StoreFault, StoreRefused, translated
-    from fixengine.store.records import load_fact
-
-    try:
-        with translated(database.name), database.reader(or_older=True).connect() as connection:
-            return load_fact(connection, f"saved:venue:{venue}", str, "")
-    except (StoreFault, StoreRefused):
-        return ""
-
-
-async def _visit(config: "Config", name: str, saved: str) -> list["Finding"]:
+async def _log_on(visit: "Visit", name: str) -> list["Finding"]:
     import asyncio
 
-    from fixengine.venues.interface import Finding, VenueContext
-    from fixengine.venues.registry import venue_type
+    from fixengine.venues.interface import Finding
 
-    def ignore(_: object) -> None:
-        pass
-
-    settings, bad_frames = config.venues[name], list[str]()
-    context = VenueContext(name, config.symbols_at(name), ignore, ignore, bad_frames.append, saved, ignore)
+    bad_frames = list[str]()
     try:
         async with asyncio.timeout(VENUE_TIMEOUT_SECONDS):
-            findings = await venue_type(settings.type).create(settings, context).check()
+            findings = await visit.adapter(visit.context(name, bad_frame=bad_frames.append)).check()
     except TimeoutError:
         findings = [Finding(False, f"the check did not end within {VENUE_TIMEOUT_SECONDS} s")]
     return findings + [Finding(False, f"it sent something that could not be used: {cause}") for cause in bad_frames[:3]]

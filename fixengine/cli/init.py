@@ -11,18 +11,24 @@ from fixengine.cli.options import ConfigFile, config_option, config_path
 def init(
     config_file: ConfigFile = None,
     free_ports: Annotated[bool, Option("--free-ports", help="Use ports that are free now, not the usual.")] = False,
+    venue: Annotated[
+        str | None, Option(metavar="TYPE", help="fix, for a standard broker. By default, Tresso and Moonbase.")
+    ] = None,
 ) -> None:
     """Write a configuration that works with the simulators, with fresh secrets."""
     from fixengine.cli import starter
 
+    if venue is not None and venue.lower() not in starter.VENUES:
+        raise Failure(f"--venue is {' or '.join(starter.VENUES)}; leave it out for Tresso and Moonbase", BAD_USAGE)
     path, option = config_path(config_file), config_option(config_file)
-    beside = path.parent / starter.TRESSO_FILE
-    if path == beside or path.is_dir():
-        raise Failure(f"-c takes the name of the file to write, such as {path.parent / 'fixengine.yaml'}", BAD_USAGE)
     ports = starter.free_ports() if free_ports else starter.Ports()
-    starter.write_new({path: starter.engine_settings(ports), beside: starter.tresso_settings(ports)})
+    settings, others = starter.files(venue and venue.lower(), ports)
+    beside = {path.parent / name: text for name, text in others.items()}
+    if path in beside or path.is_dir():
+        raise Failure(f"-c takes the name of the file to write, such as {path.parent / 'fixengine.yaml'}", BAD_USAGE)
+    starter.write_new({path: settings, **beside})
     print(f"""\
-Wrote {path} and {beside}, readable only by you.
+Wrote {" and ".join(map(str, [path, *beside]))}, readable only by you.
 
 Start the simulated venues, and then the engine, each in a terminal of its own:
   fixengine sim{option}

@@ -1,6 +1,7 @@
 """The simulators that stand in for a configuration's venues: its addresses, keys, symbols and limits."""
 
 from decimal import Context, Decimal
+from typing import cast
 from urllib.parse import urlsplit
 
 from fixengine import sim
@@ -10,8 +11,10 @@ from fixengine.core.amounts import round_up
 from fixengine.core.rules import assets_of
 from fixengine.fix.cfg import read_initiator_settings
 from fixengine.settings import Address
+from fixengine.sim.broker.settings import Feature, Version
 from fixengine.sim.moonbase.phoenix import SOCKET_PATH
 from fixengine.sim.tresso.http_front import API_PATH, MARKET_DATA_PATH
+from fixengine.venues.fix.settings import Fees, FixSettings
 from fixengine.venues.moonbase.settings import MoonbaseSettings
 from fixengine.venues.tresso.settings import TressoSettings
 
@@ -38,6 +41,8 @@ def simulator_for(config: Config, name: str, *, lively: bool = True) -> sim.Simu
         return _tresso(name, venue, markets)
     if isinstance(venue, MoonbaseSettings):
         return _moonbase(name, venue, markets)
+    if isinstance(venue, FixSettings):
+        return _broker(name, venue, markets)
     return None
 
 
@@ -45,6 +50,10 @@ def addresses_of(simulator: sim.Simulator) -> list[tuple[str, str]]:
     """What a simulator that has started serves, and where."""
     if isinstance(simulator, sim.MoonbaseSimulator):
         return [("WebSocket", simulator.url)]
+    if isinstance(simulator, sim.BrokerSimulator):
+        broker = simulator.settings
+        prices = [] if broker.market_data_port is None else [("market data", simulator.market_data_port)]
+        return [(label, str(Address(broker.host, port))) for label, port in [(broker.version, simulator.port), *prices]]
     assert isinstance(simulator, sim.TressoSimulator)
     settings, served = simulator.settings, []
     if settings.fix_port is not None:
@@ -99,6 +108,36 @@ def _moonbase(name: str, venue: MoonbaseSettings, markets: tuple[sim.Market, ...
             max_requests=venue.requests_per_minute,
             max_joins=venue.joins_per_hour,
             max_snapshot_rows=venue.snapshot_orders,
+        )
+    )
+
+
+def _broker(name: str, venue: FixSettings, markets: tuple[sim.Market, ...]) -> sim.Simulator:
+    orders, prices, able = venue.orders_file, venue.prices_file, venue.capabilities
+    address = _local(f"{name}.fix_settings", orders.addresses[0], orders.tls is not None)
+    books = prices and _local(f"{name}.market_data_settings", prices.addresses[0], prices.tls is not None)
+    if prices and books and (prices.ids[:2] != orders.ids[:2] or books.host != address.host or books == address):
+        needs = "its prices on another port of the same host, with the same BeginString and SenderCompID"
+        raise Failure(f"venues.{name}: a simulator serves {needs}", BAD_USAGE)
+    return sim.BrokerSimulator(
+        sim.BrokerSettings(
+            markets=markets,
+            host=address.host,
+            fee_rate=venue.fee_rate,
+            version=cast(Version, orders.begin_string),
+            port=address.port,
+            market_data_port=books.port if books else None,
+            comp_id=orders.target_comp_id,
+            client_comp_id=orders.sender_comp_id,
+            market_data_comp_id=prices.target_comp_id if prices else "",
+            username=venue.username,
+            password=venue.password.get_secret_value() if venue.password else None,
+            account=venue.account,
+            messages_per_second=venue.messages_per_second,
+            status_requests=able.query_size > 0,
+            mass_status=able.surveys,
+            native=cast(list[Feature], [kind.value for kind in venue.native]),
+            fee_style="running" if venue.fees is Fees.RUNNING else "commission",
         )
     )
 

@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 from fixengine.cli.failures import Failure
 
-TRESSO_FILE = "tresso.cfg"
+TRESSO_FILE, BROKER_FILE = "tresso.cfg", "broker.cfg"
+VENUES = ("fix",)
 # Below the range that the kernel gives to outgoing connections, so a port that is free now stays free.
 _QUIET_PORTS = range(30_000, 32_768)
 
@@ -18,8 +19,8 @@ _QUIET_PORTS = range(30_000, 32_768)
 class Ports(NamedTuple):
     api: int = 8080
     fix: int = 9880
-    tresso_fix: int = 9878
-    tresso_http: int = 9879
+    venue_orders: int = 9878
+    venue_data: int = 9879
     moonbase: int = 4000
 
 
@@ -37,7 +38,18 @@ def fresh_secret() -> str:
     return secrets.token_hex(24)
 
 
+def files(venue: str | None, ports: Ports) -> tuple[str, dict[str, str]]:
+    """The configuration, and the files beside it by name. With no `venue`, for Tresso and Moonbase."""
+    if venue == "fix":
+        return _settings(ports, _broker_sections()), {BROKER_FILE: _broker_settings(ports)}
+    return engine_settings(ports), {TRESSO_FILE: tresso_settings(ports)}
+
+
 def engine_settings(ports: Ports) -> str:
+    return _settings(ports, _tresso_and_moonbase_sections(ports))
+
+
+def _settings(ports: Ports, venues_and_instruments: str) -> str:
     return f"""\
 # fixengine, set up for the simulators that `fixengine sim` serves on this machine.
 # This file holds secrets: keep it to yourself, or write ${{NAME}} to take a value from the environment.
@@ -46,6 +58,29 @@ data_dir: var                       # relative paths start at this file's folder
 api: {{listen: "127.0.0.1:{ports.api}"}}     # the HTTP API and the blotter
 fix: {{listen: "127.0.0.1:{ports.fix}", comp_id: FIXENGINE}}
 
+{venues_and_instruments}
+clients:
+  desk1:
+    secret: {fresh_secret()}
+    fix: {{comp_id: DESK1, version: FIX.4.2}}
+    balances: {{BTC: 100, ETH: 1000, USD: 10000000}}
+    limits:                         # a limit that is left out does not apply
+      max_order_notional: 1000000
+      max_open_orders: 1000
+      price_collar: 0.05            # a price may be at most 5 % through the book
+  desk2:
+    secret: {fresh_secret()}
+    fix: {{comp_id: DESK2, version: FIX.4.4}}
+    limits: {{max_order_notional: 1000000, price_collar: 0.05}}
+  ops:
+    secret: {fresh_secret()}
+    role: operator                  # commands act as the first operator
+    limits: {{max_order_notional: 1000000, price_collar: 0.05}}   # for its own orders: `send` with no --client
+"""
+
+
+def _tresso_and_moonbase_sections(ports: Ports) -> str:
+    return f"""\
 venues:
   tresso:
     type: tresso
@@ -53,8 +88,8 @@ venues:
     account_id: ST-00000015
     secret_key_id: STA-00000015
     secret_key: {fresh_secret()}
-    rest_url: http://127.0.0.1:{ports.tresso_http}/broker/spot/openApi
-    market_data_url: ws://127.0.0.1:{ports.tresso_http}/v1
+    rest_url: http://127.0.0.1:{ports.venue_data}/broker/spot/openApi
+    market_data_url: ws://127.0.0.1:{ports.venue_data}/v1
     fee_rate: 0.001
   moonbase:
     type: moonbase
@@ -76,24 +111,49 @@ instruments:
     step: 0.00000001
     venues: {{tresso: ETHUSD, moonbase: "ETH:USD"}}
     routing: priority               # the first venue that is up
+"""
 
-clients:
-  desk1:
-    secret: {fresh_secret()}
-    fix: {{comp_id: DESK1, version: FIX.4.2}}
-    balances: {{BTC: 100, ETH: 1000, USD: 10000000}}
-    limits:                         # a limit that is left out does not apply
-      max_order_notional: 1000000
-      max_open_orders: 1000
-      price_collar: 0.05            # a price may be at most 5 % through the book
-  desk2:
-    secret: {fresh_secret()}
-    fix: {{comp_id: DESK2, version: FIX.4.4}}
-    limits: {{max_order_notional: 1000000, price_collar: 0.05}}
-  ops:
-    secret: {fresh_secret()}
-    role: operator                  # commands act as the first operator
-    limits: {{max_order_notional: 1000000, price_collar: 0.05}}   # for its own orders: `send` with no --client
+
+def _broker_sections() -> str:
+    return f"""\
+venues:
+  broker:
+    type: fix
+    fix_settings: {BROKER_FILE}        # for a real broker, the QuickFIX file that it gives you
+    fix_session: BROKER             # which [session] of the file: remove this if it has only one
+    market_data_settings: {BROKER_FILE}   # for market orders, stops and best price
+    market_data_session: BROKER-MD
+    username: CLIENT
+    password: {fresh_secret()}
+    native: [ioc, fok, post_only, amend]   # list only what your broker has: `fixengine certify` tells you
+    recovery: [replay, status]
+    fee_rate: 0.001
+
+instruments:
+  BTC/USD: {{tick: 0.01, step: 0.00000001, venues: {{broker: BTCUSD}}}}
+  ETH/USD: {{tick: 0.01, step: 0.00000001, venues: {{broker: ETHUSD}}}}
+"""
+
+
+def _broker_settings(ports: Ports) -> str:
+    return f"""\
+# The QuickFIX settings for the simulated broker. It forgets all when it stops, so then: fixengine reset-session broker
+[default]
+ConnectionType=initiator
+BeginString=FIX.4.4
+SenderCompID=CLIENT
+SocketConnectHost=127.0.0.1
+ReconnectInterval=5
+HeartBtInt=30
+
+[session]
+TargetCompID=BROKER
+SocketConnectPort={ports.venue_orders}
+
+[session]
+TargetCompID=BROKER-MD
+SocketConnectPort={ports.venue_data}
+ResetOnLogon=Y
 """
 
 
@@ -111,7 +171,7 @@ BeginString=FIX.4.2
 SenderCompID=ST-00000015
 TargetCompID=broker
 SocketConnectHost=127.0.0.1
-SocketConnectPort={ports.tresso_fix}
+SocketConnectPort={ports.venue_orders}
 """
 
 

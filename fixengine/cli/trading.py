@@ -27,10 +27,11 @@ def send(
     market: Annotated[bool, Option("--market", help="No limit price: trade at the market.")] = False,
     stop: Annotated[str | None, Option(metavar="PRICE", help="Hold it until the market reaches this.")] = None,
     oco: Annotated[bool, Option("--oco", help="Work PRICE and --stop at once: one cancels the other.")] = False,
-    tif: Annotated[str | None, Option(metavar="NAME", help="Time in force: gtc (default), ioc, day or gtd.")] = None,
+    tif: Annotated[str | None, Option(metavar="NAME", help="gtc (default), ioc, fok, day or gtd.")] = None,
     expire: Annotated[str | None, Option(metavar="TIME", help="Good until 2030-01-31 17:00, or for 15m.")] = None,
     venue: Annotated[str | None, Option(metavar="NAME", help="Only this venue, whatever the routing.")] = None,
     reduce_only: Annotated[bool, Option("--reduce-only", help="It may only shrink the position.")] = False,
+    post_only: Annotated[bool, Option("--post-only", help="It may only rest, and never take.")] = False,
     cl_ord_id: Annotated[
         str | None, Option("--id", metavar="CL_ORD_ID", help="With one of your own, sending again places nothing.")
     ] = None,
@@ -49,7 +50,7 @@ def send(
     if side.lower() not in list(Side):
         raise Failure(f"the side is buy or sell, not {side!r}", BAD_USAGE)
     if tif is not None and tif.lower() not in list(TimeInForce):
-        raise Failure(f"--tif is gtc, ioc, day or gtd, not {tif!r}", BAD_USAGE)
+        raise Failure(f"--tif is gtc, ioc, fok, day or gtd, not {tif!r}", BAD_USAGE)
     amounts = _amount("QUANTITY", quantity), None if price is None else _amount("PRICE", price)
     options = NewOrderOptions(
         type=_order_type(has_price=price is not None, market=market, has_stop=stop is not None, oco=oco),
@@ -58,9 +59,10 @@ def send(
         expire_at=None if expire is None else _checked_expiry(expire),
         venue=venue,
         reduce_only=reduce_only,
+        post_only=post_only,
         client=client,
     )
-    ends_at_once = options["time_in_force"] == TimeInForce.IOC or (market and stop is None)
+    ends_at_once = options["time_in_force"] in (TimeInForce.IOC, TimeInForce.FOK) or (market and stop is None)
     name = os.urandom(5).hex() if cl_ord_id is None else cl_ord_id
     with Access(config_file, url, as_client).engine() as engine:
         if client is None:

@@ -1,7 +1,6 @@
 """How orders, fills, ledgers, sessions, breaks and kills are laid out for a person."""
 
 from collections.abc import Sequence
-from decimal import Decimal
 
 from fixengine.cli.terminal import (
     Column,
@@ -15,6 +14,7 @@ from fixengine.cli.terminal import (
     styled,
     text_of,
 )
+from fixengine.core.rules import assets_of
 from fixengine.schema import (
     Balance,
     Break,
@@ -58,7 +58,7 @@ FILLS: Sequence[Column[Fill]] = (
     Column("Quantity", lambda fill: fill.quantity, amount=True),
     Column("Instrument", lambda fill: fill.instrument),
     Column("Price", lambda fill: fill.price, amount=True),
-    Column("Fee", lambda fill: _fee(fill.fee, fill.fee_estimated), amount=True, spare=3),
+    Column("Fee", lambda fill: _fee(fill), amount=True, spare=3),
     Column("Venue", lambda fill: fill.venue, spare=1),
     Column("ExecID", lambda fill: fill.fill_id, spare=5),
     Column("Note", lambda fill: _fill_note(fill), prose=True),
@@ -71,7 +71,7 @@ POSITIONS: Sequence[Column[Position]] = (
     Column("Sold", lambda row: row.sold, amount=True, spare=1),
     Column("Paid", lambda row: row.paid, amount=True, spare=2),
     Column("Received", lambda row: row.received, amount=True, spare=2),
-    Column("Fees", lambda row: row.fees, amount=True),
+    Column("Fees", lambda row: _fees(row), amount=True),
 )
 BALANCES: Sequence[Column[Balance]] = (
     Column("Holder", lambda row: row.client or f"{row.venue} (venue)"),
@@ -117,7 +117,7 @@ def print_order(order: Order) -> None:
         [
             ("Order", _terms(order)),
             ("Filled", filled + (f", with {order.leaves} still open" if order.leaves else "")),
-            ("Fees", f"{order.fees}{', estimated' if order.fees_estimated else ''}" if order.fees else None),
+            ("Fees", _fees(order) + ", estimated" * order.fees_estimated if order.fees or order.other_fees else None),
             ("Because", order.text),
             ("Account", order.account),
             ("ClOrdIDs", ", ".join(order.cl_ord_ids) if len(order.cl_ord_ids) > 1 else None),
@@ -202,6 +202,7 @@ def _terms(order: Order) -> str:
     words.append(order.time_in_force + (f" until {text_of(order.expire_at)} UTC" if order.expire_at else ""))
     words += [f"only at {order.venue}"] if order.venue else []
     words += ["reduce only"] if order.reduce_only else []
+    words += ["post-only"] if order.post_only else []
     return ", ".join(words)
 
 
@@ -212,8 +213,14 @@ def _price(order: Order) -> str:
     return f"stop {order.stop_price}" if order.price is None else f"{price}, stop {order.stop_price}"
 
 
-def _fee(amount: Decimal, is_estimate: bool) -> str:
-    return f"{'~' if is_estimate and amount else ''}{text_of(amount)}"
+def _fee(fill: Fill) -> str:
+    asset = "" if fill.fee_asset == assets_of(fill.instrument)[1] else f" {fill.fee_asset}"
+    return f"{'~' if fill.fee_estimated and fill.fee else ''}{text_of(fill.fee)}{asset}"
+
+
+def _fees(totals: Order | Position) -> str:
+    others = [f"{fee} {asset}" for asset, fee in totals.other_fees.items()]
+    return " + ".join([text_of(totals.fees), *others] if totals.fees or not others else others)
 
 
 def _fill_note(fill: Fill) -> str:

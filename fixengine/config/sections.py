@@ -227,7 +227,9 @@ class Config(Section):
         trading = self.trading
         return Rules(
             venues={
-                name: VenueRules(capabilities[name], venue.fee_rate, venue.queries_per_second)
+                name: VenueRules(
+                    capabilities[name], venue.fee_rate, venue.queries_per_second, venue.messages_per_second
+                )
                 for name, venue in self.venues.items()
             },
             instruments={name: _instrument(name, instrument) for name, instrument in self.instruments.items()},

@@ -1,20 +1,16 @@
 """What a configuration may say, but seldom means."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from datetime import datetime
 from decimal import Decimal
-from pathlib import Path
 
 from pydantic import SecretStr
 
 from fixengine.config.sections import Config, Role
-from fixengine.config.textfile import FileError
 from fixengine.config.typed import nearest
 from fixengine.config.yamlfile import KeyPath, YamlFile
 from fixengine.core.amounts import plain
 from fixengine.core.rules import assets_of
-from fixengine.fix.cfg import read_initiator_settings
 
 # From these up, a fraction is more likely a percentage.
 _SUSPECT_FROM = {
@@ -32,9 +28,7 @@ def warnings_about(config: Config, file: YamlFile) -> Iterator[str]:
     doubts = (file.doubts, _percentages(config), _zone(config), _secrets(config), _clients(config))
     yield from (str(file.error(at, text)) for some in doubts for at, text in some)
     for venue in config.venues.values():
-        if isinstance(path := getattr(venue, "fix_settings", None), Path):
-            with suppress(FileError):  # another package's adapter may read the file in its own way
-                yield from read_initiator_settings(path).warnings
+        yield from venue.warnings()
 
 
 def _percentages(config: Config) -> _Doubts:

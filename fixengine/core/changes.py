@@ -4,12 +4,13 @@ from decimal import Decimal
 
 from msgspec import Struct
 
-from fixengine.core.amounts import ZERO
+from fixengine.core.amounts import EXACT, ZERO
 from fixengine.core.breaks import Break
 from fixengine.core.commands import Scope
 from fixengine.core.events import AnyEvent
 from fixengine.core.instructions import Instruction
 from fixengine.core.orders import Fill, Order, Placement
+from fixengine.core.rules import assets_of
 
 
 class Position(Struct, omit_defaults=True):
@@ -21,7 +22,15 @@ class Position(Struct, omit_defaults=True):
     sold: Decimal = ZERO
     paid: Decimal = ZERO
     received: Decimal = ZERO
-    fees: Decimal = ZERO
+    fees: Decimal = ZERO  # in the quote asset
+    other_fees: dict[str, Decimal] | None = None  # by asset
+
+    @property
+    def net(self) -> Decimal:
+        """A fee in the base asset comes out of it."""
+        traded = EXACT.subtract(self.bought, self.sold)
+        base_fees = self.other_fees and self.other_fees.get(assets_of(self.instrument)[0].upper())
+        return EXACT.subtract(traded, base_fees) if base_fees else traded
 
 
 class Halt(Struct, frozen=True):

@@ -35,6 +35,7 @@ class Core:
     def __init__(self, rules: Rules, recovered: Recovered, now: int, elapsed: int) -> None:
         self._origin = now - elapsed
         self._recalled: list[Order] = []
+        self._is_between_batches = False
         with localcontext(EXACT):
             self.state = State(rules, recovered, now)
             self.recall(recovered.orders)
@@ -60,6 +61,10 @@ class Core:
         first = len(state.changes.events)
         state.now, state.steady = now, self._origin + elapsed
         state.clock_steps.note(now, state.steady)
+        if self._is_between_batches:
+            self._is_between_batches = False
+            for venue in state.venues.values():
+                venue.budget.on_new_batch(state.steady)
         with localcontext(EXACT):
             _HANDLERS[type(item)](state, item)
             if state.stirred:
@@ -83,7 +88,7 @@ class Core:
         for order_id in state.lingering.take_due(state.steady):
             if not state.orders[order_id].is_tracked:
                 state.forget(state.orders[order_id])
-        self._recalled = []
+        self._recalled, self._is_between_batches = [], True
         return changes
 
     def _want(self, item: Input, wanted: Wanted) -> None:
@@ -108,7 +113,7 @@ class Core:
 
     def _want_for(self, report: reports.OrderReport, wanted: Wanted) -> None:
         venue = self.state.venues[report.venue]
-        if report.placement_id in self.state.placements:
+        if report.placement_id in self.state.placements or report.placement_id in self.state.requests:
             # Where orders are matched by their terms, the one in a late reply may have another owner by now.
             if venue.takes_our_ids:
                 return

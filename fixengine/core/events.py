@@ -120,6 +120,13 @@ class CancelSent(Event, frozen=True, tag="cancel_sent"):
     venue: str
 
 
+class AmendSent(Event, frozen=True, tag="amend_sent"):
+    placement_id: int
+    venue: str
+    quantity: Decimal
+    price: Decimal
+
+
 class StopFired(Event, frozen=True, tag="stop_fired"):
     touch: Decimal
 
@@ -176,6 +183,7 @@ AnyEvent = (
     | Routed
     | PlacementMoved
     | CancelSent
+    | AmendSent
     | StopFired
     | TakeDownBegun
     | BreakRaised

@@ -81,6 +81,11 @@ class Terms(Struct, frozen=True, omit_defaults=True, gc=False):
     reduce_only: bool = False
     keep_stop: bool = False  # a fill of a pair's limit shrinks its stop, and does not cancel it
 
+    @property
+    def needs_the_venue(self) -> bool:
+        """Whether only a venue that has it natively can honour them."""
+        return self.post_only or self.time_in_force is TimeInForce.FOK
+
 
 class Fill(Struct, frozen=True, omit_defaults=True, gc=False):
     """Never changed: a bust or a correction is a new record that names the one it `amends`."""
@@ -91,16 +96,25 @@ class Fill(Struct, frozen=True, omit_defaults=True, gc=False):
     quantity: Decimal
     price: Decimal
     notional: Decimal
-    fee: Decimal  # in the quote asset
+    fee: Decimal  # negative for a rebate
     fee_estimated: bool = False
     inferred: bool = False  # from the venue's running totals, not from a report of the trade
     venue_fill_id: str | None = None
     kind: FillKind = FillKind.TRADE
     amends: int | None = None
+    fee_asset: str | None = None  # None for the quote asset
+
+
+class Amendment(Struct, frozen=True, gc=False):
+    """New terms for a placement, which its venue has neither confirmed nor refused."""
+
+    id: int
+    quantity: Decimal
+    price: Decimal
 
 
 class Placement(Struct, omit_defaults=True, gc=False):
-    id: int  # the only id of ours that the venue sees
+    id: int  # the venue never sees its order's
     order_id: int
     venue: str
     symbol: str
@@ -128,6 +142,19 @@ class Placement(Struct, omit_defaults=True, gc=False):
     cancel: CancelState = CancelState.NONE
     venue_created_at: int | None = None  # by the venue's clock
     adopted: bool = False  # its reply was lost, so the venue's order was recognised by its terms
+    other_fees: dict[str, Decimal] | None = None  # by asset; `fees` has the quote asset's
+    time_in_force: TimeInForce = TimeInForce.GTC  # IOC or FOK if the venue itself sees to that
+    post_only: bool = False
+    amendment: Amendment | None = None
+    loosest_price: Decimal | None = None  # while fills may still come at a price from before or after an amend
+    current_id: int | None = None  # of its last amend, by which the venue knows it
+    request_ids: tuple[int, ...] = ()  # of its latest cancels and amends
+    missed_reports: bool = False  # some may have been lost for good before it was acknowledged
+
+    @property
+    def limit(self) -> Decimal:
+        """The worst price that a fill may have."""
+        return self.loosest_price or self.price
 
     @property
     def unfilled(self) -> Decimal:
@@ -163,6 +190,12 @@ class Replacement(Struct, omit_defaults=True, gc=False):
     risk_price: Decimal
     placed: bool = False
     lowers_risk: bool = False  # so no limit stands in its way
+    amend_id: int | None = None  # of the amend that was sent for it, until it is placed as a new order instead
+
+    @property
+    def in_place(self) -> bool:
+        """Whether it is waiting for its amend."""
+        return self.placed and self.amend_id is not None
 
 
 class Ending(Struct, frozen=True, gc=False):
@@ -198,6 +231,7 @@ class Order(Struct, omit_defaults=True, gc=False):
     notes: dict[str, str] | None = None  # a gateway's own, which no client can set
     declined: Decimal = ZERO  # by how much the engine has restated the quantity down
     resized_at: int | None = None  # more was working than may trade, so it is being cancelled and placed afresh
+    other_fees: dict[str, Decimal] | None = None  # by asset; `fees` has the quote asset's
     # These three have tables of their own.
     names: dict[str, int] = {}  # every ClOrdID that it has had, and since when
     placements: list[Placement] = []
@@ -229,7 +263,13 @@ class Order(Struct, omit_defaults=True, gc=False):
     @property
     def awaits_first_half(self) -> bool:
         """Whether a replace is waiting for the old placements to close."""
-        return self.replace is not None and not self.replace.placed
+        return self.replace is not None and not self.replace.placed and not self.awaits_amend
+
+    @property
+    def awaits_amend(self) -> bool:
+        """Whether a replace's amend may yet take effect, so that the client cannot be told that it has failed."""
+        amend_id = self.replace and self.replace.amend_id
+        return bool(amend_id) and any(each.amendment and each.amendment.id == amend_id for each in self.live)
 
     @property
     def is_tracked(self) -> bool:

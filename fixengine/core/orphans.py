@@ -23,7 +23,7 @@ def find_orphans(rules: Rules, stored: Recovered) -> list[Orphan]:
         for gone in dict.fromkeys(names.gone_from(order)) if order.is_open or order.live else ():
             bearers[gone]["open order"] += 1
     for position in stored.positions:
-        if position.bought != position.sold:
+        if position.net:
             for gone in names.gone((Scope.CLIENT, position.client), (Scope.INSTRUMENT, position.instrument)):
                 bearers[gone]["position"] += 1
     for halt in stored.halts:

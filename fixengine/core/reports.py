@@ -1,7 +1,8 @@
 """What venues say about orders, as adapters translate it. Any of it may be late, repeated or missing.
 
-A report names its order by `placement_id`, or else by `venue_order_id` with the symbol and side. Amounts are never
-negative, but for a rebate, and one that the venue did not give is None, never a guess.
+A report names its order by `placement_id`, which may be the id of a `Cancel` or an `Amend`, or else by `venue_order_id`
+with the symbol and side. Amounts are never negative, but for a rebate, and one that the venue did not give is None,
+never a guess.
 """
 
 from decimal import Decimal
@@ -55,6 +56,7 @@ class Trade(Struct, frozen=True, gc=False):
     quantity: Decimal
     price: Decimal
     fee: Decimal | None = None
+    fee_asset: str | None = None  # by default the quote asset
 
 
 class OrderReport(Struct, frozen=True, gc=False):
@@ -77,6 +79,8 @@ class OrderReport(Struct, frozen=True, gc=False):
     quantity: Decimal | None = None
     price: Decimal | None = None
     created_at: int | None = None
+    fee_asset: str | None = None  # of `fees`; by default the quote asset
+    amend_pending: bool = False
 
     @property
     def value(self) -> Decimal | None:
@@ -103,6 +107,8 @@ class Refusal(StrEnum):
 
 
 class CancelRefused(Struct, frozen=True):
+    """Also of an `Amend`, by that one's id."""
+
     venue: str
     placement_id: int | None
     refusal: Refusal
@@ -118,7 +124,7 @@ class NoSuchOrder(Struct, frozen=True):
 
 
 class NotSent(Struct, frozen=True):
-    """No byte of this `Place` was written, and none will be."""
+    """No byte of this `Place` or `Amend` was written, and none will be."""
 
     venue: str
     placement_id: int

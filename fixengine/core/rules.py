@@ -17,12 +17,19 @@ class Capabilities(Struct, frozen=True):
     client_ids: bool = True  # it takes our id with an order. If not, a lost reply is matched by its terms
     query_size: int = 1  # orders in one `Query`; 0 if it can only be asked for a `Survey`
     surveys: bool = False  # it answers a `Survey`
+    request_ids: bool = False  # its reports may name an order by the id of a cancel or an amend
+    replays: bool = False  # it is reported up only once every report that was missed has come, or else as doubted
+    ioc: bool = False  # with these three, a `Ticket` may ask for it
+    fok: bool = False
+    post_only: bool = False
+    amend: bool = False  # it is sent `Amend`. It needs `request_ids`
 
 
 class VenueRules(Struct, frozen=True):
     capabilities: Capabilities = Capabilities()
     fee_rate: Decimal = ZERO
     queries_per_second: int = 100
+    messages_per_second: int | None = None
 
 
 class Listing(Struct, frozen=True):
@@ -91,6 +98,11 @@ _SEPARATORS = str.maketrans("", "", "/_-: ")
 def symbol_key(symbol: str) -> str:
     """BTC/USD, BTCUSD, btc_usd and BTC-USD all name one instrument."""
     return symbol.translate(_SEPARATORS).upper()
+
+
+def is_same_symbol(theirs: str | None, ours: str) -> bool:
+    """A report need not give one."""
+    return theirs is None or theirs == ours or symbol_key(theirs) == symbol_key(ours)
 
 
 def venue_named(word: str, venues: Collection[str]) -> str:

@@ -4,7 +4,15 @@ from fixengine.core.amounts import plain
 from fixengine.core.denials import Reason
 from fixengine.core.events import CancelAllAnswered, CancelRejected, ClientReport, Execution, ExecutionKind
 from fixengine.core.orders import Fill, OrderType, Status, TimeInForce
-from fixengine.desks.requests import ALL_ORDERS, ORDER_TYPES, REQUEST_TYPE_NOTE, SIDE_NOTE, SIDES, TIMES_IN_FORCE
+from fixengine.desks.requests import (
+    ALL_ORDERS,
+    ORDER_TYPES,
+    POST_ONLY,
+    REQUEST_TYPE_NOTE,
+    SIDE_NOTE,
+    SIDES,
+    TIMES_IN_FORCE,
+)
 from fixengine.fix import tags
 from fixengine.fix.tags import MsgType
 from fixengine.fix.values import Fields, format_timestamp
@@ -119,7 +127,7 @@ def _execution_report(report: Execution, is_44: bool) -> Fields:
     if report.kind is ExecutionKind.RESTATED:
         fields[tags.EXEC_RESTATEMENT_REASON] = _PARTIAL_DECLINE
     if report.fill is not None:
-        _add_fill(fields, report.fill, report.venue)
+        _add_fill(fields, report.fill, report.venue, is_44)
     if not is_44:
         _turn_into_42(fields, report)
     elif report.request_id:
@@ -131,6 +139,8 @@ def _add_terms(fields: Fields, report: Execution) -> None:
     terms = report.terms
     fields[tags.ORD_TYPE] = _ORDER_TYPES[terms.type]
     fields[tags.TIME_IN_FORCE] = _TIMES_IN_FORCE[terms.time_in_force]
+    if terms.post_only:
+        fields[tags.EXEC_INST] = POST_ONLY
     if terms.price is not None:
         fields[tags.PRICE] = plain(terms.price)
     if terms.stop_price is not None:
@@ -139,15 +149,19 @@ def _add_terms(fields: Fields, report: Execution) -> None:
         fields[tags.EXPIRE_TIME] = format_timestamp(terms.expire_at)
 
 
-def _add_fill(fields: Fields, fill: Fill, venue: str | None) -> None:
+def _add_fill(fields: Fields, fill: Fill, venue: str | None, is_44: bool) -> None:
     fields[tags.LAST_QTY] = plain(fill.quantity)
     fields[tags.LAST_PX] = plain(fill.price)
     if venue:
         fields[tags.LAST_MKT] = venue
     if fill.amends is not None:
         fields[tags.EXEC_REF_ID] = str(fill.amends)
-    if fill.fee:
+    if fill.fee and fill.fee_asset and not is_44:  # a commission would be taken to be in the quote asset
+        fields[tags.TEXT] = f"the commission is {plain(fill.fee)} {fill.fee_asset}"
+    elif fill.fee:
         fields[tags.COMMISSION], fields[tags.COMM_TYPE] = plain(fill.fee), _ABSOLUTE_COMMISSION
+        if fill.fee_asset:
+            fields[tags.COMM_CURRENCY] = fill.fee_asset
         if fill.fee_estimated:
             fields[tags.TEXT] = "the commission is an estimate"
 

@@ -35,10 +35,11 @@ TIMES_IN_FORCE = {
     "6": TimeInForce.GTD,
 }
 ONE_SYMBOL, ALL_ORDERS = "1", "7"  # the same in MassCancelRequestType(530) and MassStatusReqType(585)
+POST_ONLY = "6"  # ExecInst(18)
 
 # Each would change the meaning of an order, unless it has one of the values beside its name.
 _UNSUPPORTED = {
-    tags.EXEC_INST: ("ExecInst", ()),
+    tags.EXEC_INST: ("ExecInst", (POST_ONLY,)),
     tags.MIN_QTY: ("MinQty", ("0",)),
     tags.MAX_FLOOR: ("MaxFloor", ()),
     tags.MAX_SHOW: ("MaxShow", ()),
@@ -54,7 +55,6 @@ _UNSUPPORTED = {
     tags.QTY_TYPE: ("QtyType", ("0",)),
 }
 _UNSUPPORTED_TAGS = frozenset(_UNSUPPORTED)
-_POST_ONLY = "6"
 
 
 class Translator:
@@ -142,7 +142,8 @@ class Translator:
         time_in_force = self._time_in_force(order)
         expire_at = self._expiry(order) if time_in_force is TimeInForce.GTD else None
         kind, venue = order_type or OrderType.LIMIT, fields.get(tags.EX_DESTINATION)
-        return Terms(side, quantity or ZERO, price, kind, stop_price, time_in_force, expire_at, venue)
+        post_only = fields.get(tags.EXEC_INST) == POST_ONLY
+        return Terms(side, quantity or ZERO, price, kind, stop_price, time_in_force, expire_at, venue, post_only)
 
     def _time_in_force(self, order: "_Reading") -> TimeInForce:
         value = order.fields.get(tags.TIME_IN_FORCE)
@@ -150,7 +151,7 @@ class Translator:
             has_expiry = tags.EXPIRE_TIME in order.fields or tags.EXPIRE_DATE in order.fields
             return TimeInForce.GTD if has_expiry else self._default_time_in_force
         if value not in TIMES_IN_FORCE:
-            order.refuse_value(tags.TIME_IN_FORCE, "TimeInForce", "0, 1, 3 or 6")
+            order.refuse_value(tags.TIME_IN_FORCE, "TimeInForce", "0, 1, 3, 4 or 6")
         return TIMES_IN_FORCE.get(value, TimeInForce.GTC)
 
     def _expiry(self, order: "_Reading") -> int | None:
@@ -184,8 +185,7 @@ class _Reading:
     def refuse_unsupported(self) -> None:
         for tag, (name, harmless) in _UNSUPPORTED.items():
             if (value := self.fields.get(tag)) is not None and value not in harmless:
-                known_as = " (post-only)" if tag == tags.EXEC_INST and _POST_ONLY in value.split() else ""
-                known_as = " (hidden)" if tag == tags.MAX_FLOOR and value == "0" else known_as
+                known_as = " (hidden)" if tag == tags.MAX_FLOOR and value == "0" else ""
                 self.refuse(Reason.UNSUPPORTED, f"{name}({tag}) {value[:40]!r}{known_as} is not supported")
 
     def side(self) -> Side:

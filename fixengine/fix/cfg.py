@@ -1,23 +1,23 @@
-"""Reads a QuickFIX initiator's settings file.
-
-QuickFIX's own parser trips on lower-case sections, a byte-order mark and trailing comments, and ignores keys
-that it does not know, which would turn a request for TLS into plain text without a word.
-"""
+"""What a QuickFIX initiator's settings file asks for."""
 
 import re
 import ssl
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from difflib import get_close_matches
 from pathlib import Path
 
-from fixengine.config.clock import time_of_day
-from fixengine.config.textfile import CODE_FENCE, CURLY_QUOTES, HAS_CODE_FENCE, HAS_CURLY_QUOTES, FileError, read_text
+from fixengine.config.clock import time_of_day, time_zone
+from fixengine.config.textfile import FileError
 from fixengine.config.typed import begin_string, host_name, nearest
+from fixengine.fix import tags
+from fixengine.fix.cfg_file import CfgSession, read_sessions
+from fixengine.fix.values import Fields
 from fixengine.settings import Address, tls_fault
 
 MAX_HOSTS = 10
 
-_SCHEDULE = ("StartTime", "EndTime", "StartDay", "EndDay", "UseLocalTime", "TimeZone")
+_SCHEDULE = ("StartTime", "EndTime", "StartDay", "EndDay", "UseLocalTime", "TimeZone", "Weekdays")
 _RESETS = ("ResetOnLogon", "ResetOnLogout", "ResetOnDisconnect", "ResetSeqNumFlag")
 _TLS_SWITCHES = ("SocketUseSSL", "SSLEnable")
 _TLS_FILES = ("CertificationAuthoritiesFile", "SocketCAFile", "ClientCertificateFile", "ClientCertificateKeyFile")
@@ -42,16 +42,30 @@ _WITHOUT_EFFECT = (
     *("SocketTcpNoDelay", "SocketKeepAlive", "FileStoreSync", "FileLogHeartbeats", "ValidateIncomingMessage"),
     *("FileIncludeMilliseconds", "FileIncludeTimeStampForMessages", "TransportDataDictionary", "AppDataDictionary"),
 )
-# Each would change what is sent, or when, and is not a misspelling of any key above.
-_UNSUPPORTED = re.compile(
-    r"(?i)(Sender|Target)(Sub|Location)ID|Username|Password|Log(on|out)(Time|Day)|Weekdays|DefaultApplVerID|Proxy\w+"
-    r"|SocketAccept\w+|Socket(Key|Trust)Store\w*"
-)
+_HEADER = {
+    "SenderSubID": tags.SENDER_SUB_ID,
+    "TargetSubID": tags.TARGET_SUB_ID,
+    "SenderLocationID": tags.SENDER_LOCATION_ID,
+    "TargetLocationID": tags.TARGET_LOCATION_ID,
+}
+_CREDENTIALS = {"Username": tags.USERNAME, "Password": tags.PASSWORD}
+_OF_A_BROKER = (*_HEADER, *_CREDENTIALS, "DefaultApplVerID")
+# As QuickFIX/n and QuickFIX/Go spell them.
+_ALIASES = {
+    "sslservername": "SocketServerName",
+    "sslcacertificate": "CertificationAuthoritiesFile",
+    "socketcertificatefile": "ClientCertificateFile",
+    "socketprivatekeyfile": "ClientCertificateKeyFile",
+}
+# Each would change where we connect, or whom we trust.
+_UNSUPPORTED = re.compile(r"(?i)Proxy\w+|SocketAccept\w+|Socket(Key|Trust)Store\w*|SSLCertificate\w*")
+_NOT_FOR_TRESSO = re.compile(r"(?i)Log(on|out)(Time|Day)|" + "|".join(_OF_A_BROKER))
+_ABOUT_TLS = re.compile(r"(?i)ssl|tls|cert|cipher|encrypt|secure")
 _KEYS = {key.lower(): key for key in _USED + _WITHOUT_EFFECT}
-_COMMENT = re.compile(r"(?:^|\s)(?:[#;]|//(?=\s|$))|^\s*//")
-_QUOTED = re.compile(r"""("[^"]*"|'[^']*')\s*(?:(?:[#;]|//).*)?""")
-_IN_UTC = "session hours are in UTC, or with UseLocalTime=Y in this machine's time zone"
-_DAY = r"(?i)(mo|tu|we|th|fr|sa|su)[a-z]*"
+_BROKER_KEYS = _KEYS | {key.lower(): key for key in _OF_A_BROKER} | _ALIASES
+_APPLICATION_VERSIONS = {"FIX50": "7", "FIX50SP1": "8", "FIX50SP2": "9", "7": "7", "8": "8", "9": "9"}
+_ONE_ZONE = "session hours have one time zone: UTC, the one that is named, or with UseLocalTime=Y this machine's"
+_DAY = r"(mo|tu|we|th|fr|sa|su)[a-z]*"
 _NAME = r"[!-~]([ -~]{0,251}[!-~])?"
 
 
@@ -68,110 +82,131 @@ class InitiatorSettings:
     tls: ssl.SSLContext | None
     server_name: str | None
     warnings: tuple[str, ...] = ()  # each with the file and the line
+    keeps_numbers: bool = False
+    application_version: str | None = None  # DefaultApplVerID(1137), with FIXT.1.1
+    header: Fields = field(default_factory=dict)
+    credentials: Fields = field(default_factory=dict, repr=False)
+
+    @property
+    def ids(self) -> tuple[str, str, str]:
+        return self.begin_string, self.sender_comp_id, self.target_comp_id
 
 
 def read_initiator_settings(path: Path) -> InitiatorSettings:
-    """Raises a `FileError` with the line and the cause."""
-    file = _File(path)
-    file.text("ConnectionType", "(?i)initiator", "initiator", "initiator")
+    """Tresso's: one FIX 4.2 session, which resets at each logon. Raises a `FileError` with the line and the cause."""
+    file, *others = read_sessions(path, _known_key)
+    if others:
+        raise FileError(path, others[0].line, "a second [session]: give each venue a file with one")
     given = [key for key in _RESETS if key in file.values]
     if given and not any(file.flag(key) for key in given):
         raise file.error(given[0], "fixengine starts the sequence afresh at each logon, so one Reset key must be Y")
-    numbers = [number for number in _HOST_NUMBERS if not number or f"SocketConnectHost{number}" in file.values]
     if begin_string(version := file.value("BeginString")) != "FIX.4.2":
         raise file.error("BeginString", f"{version[:80]!r} is not FIX.4.2")
+    return _settings(file, "FIX.4.2", keeps_numbers=False)
+
+
+def read_broker_settings(path: Path, which: str | None, setting: str) -> InitiatorSettings:
+    """Any broker's, as it prints it. Of several sessions, `which` picks one; `setting` is where users give that."""
+    file = _chosen(read_sessions(path, _any_key), which, setting)
+    version = re.sub(r"(?i)^FIXT[. ]?1\.?1$", "FIXT.1.1", str(begin_string(file.value("BeginString"))))
+    if version not in ("FIX.4.2", "FIX.4.4", "FIXT.1.1"):
+        raise file.error("BeginString", f"{version[:80]!r} is not FIX.4.2, FIX.4.4 or, for FIX 5.0, FIXT.1.1")
+    settings = _settings(file, version, keeps_numbers=not any(file.flag(key) for key in _RESETS))
+    return replace(
+        settings,
+        warnings=(*settings.warnings, *_unknown_keys(file, has_tls=settings.tls is not None)),
+        application_version=_application_version(file) if version == "FIXT.1.1" else None,
+        header={tag: file.text(key, _NAME, "printable ASCII") for key, tag in _HEADER.items() if _is_set(file, key)},
+        credentials={tag: _credential(file, key) for key, tag in _CREDENTIALS.items() if _is_set(file, key)},
+    )
+
+
+def _settings(file: CfgSession, version: str, *, keeps_numbers: bool) -> InitiatorSettings:
+    file.text("ConnectionType", "(?i)initiator", "initiator", "initiator")
+    numbers = [number for number in _HOST_NUMBERS if not number or f"SocketConnectHost{number}" in file.values]
     tls = _tls(file)
     return InitiatorSettings(
-        "FIX.4.2",
+        version,
         file.text("SenderCompID", _NAME, "printable ASCII"),
         file.text("TargetCompID", _NAME, "printable ASCII"),
         tuple(_address(file, number) for number in numbers),
         file.number("HeartBtInt", 3_600, 30),
         file.number("ReconnectInterval", 3_600, 30),
         file.number("LogonTimeout", 3_600, 10),
-        _schedule(file),
+        _schedule(file, keeps_numbers=keeps_numbers),
         tls,
         file.values["SocketServerName"][0] if "SocketServerName" in file.values else None,
         tuple(_warnings(file, has_tls=tls is not None)),
+        keeps_numbers,
     )
 
 
-class _File:
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        sections: dict[str, dict[str, tuple[str, int]]] = {}
-        section = None
-        for number, whole_line in enumerate(read_text(path).split("\n"), 1):
-            line = _COMMENT.split(whole_line, maxsplit=1)[0].strip()
-            if line.startswith(CODE_FENCE):
-                raise FileError(path, number, HAS_CODE_FENCE)
-            if line.startswith("["):
-                section = sections.setdefault(self._section_name(line, number, sections), {})
-            elif line:
-                key, value = self._pair(line, whole_line, number)
-                if section is None:
-                    raise FileError(path, number, f"{key} comes before any [default] or [session]")
-                if key in section and section[key][0] != value:
-                    raise FileError(path, number, f"{key}: repeated key, first given on line {section[key][1]}")
-                section[key] = value, number
-        if "session" not in sections:
-            raise FileError(path, 1, "there is no [session] section")
-        self.values = sections.get("default", {}) | sections["session"]
-
-    def error(self, key: str, cause: str) -> FileError:
-        return FileError(self.path, self.values[key][1] if key in self.values else 1, f"{key}: {cause}")
-
-    def value(self, key: str, default: str | None = None) -> str:
-        value = self.values[key][0] if key in self.values else default
-        if not value:
-            raise self.error(key, "this key is required" if value is None else "it has no value")
-        if value[0] in CURLY_QUOTES:
-            raise self.error(key, HAS_CURLY_QUOTES)
-        if value[0] in "\"'":
-            raise self.error(key, "its quote is not closed, or more follows it")
-        if value[-1] in ";,":
-            raise self.error(key, f"remove the {value[-1]} at its end")
-        if re.search(r"\$\{|^(?:\$[A-Z_]\w+|%\w+%|<.*>|\{\{.*\}\})$", value):
-            raise self.error(key, "this file takes no variables or placeholders: write the value itself")
-        return value
-
-    def text(self, key: str, pattern: str, wanted: str, default: str | None = None) -> str:
-        value = self.value(key, default)
-        if not re.fullmatch(pattern, value):
-            raise self.error(key, f"{value[:80]!r} is not {wanted}")
-        return value
-
-    def number(self, key: str, highest: int, default: int | None = None) -> int:
-        wanted = f"a whole number from 1 to {highest}"
-        value = int(self.text(key, r"[0-9]{1,9}", wanted, None if default is None else str(default)))
-        if not 1 <= value <= highest:
-            raise self.error(key, f"{value} is not {wanted}")
-        return value
-
-    def flag(self, key: str) -> bool:
-        return self.text(key, r"(?ai)y|n|yes|no|true|false", "Y or N", "N")[0] in "YyTt"
-
-    def _section_name(self, line: str, number: int, seen: dict[str, dict[str, tuple[str, int]]]) -> str:
-        name = line.strip("[] \t").lower()
-        if name not in ("default", "session") or not line.endswith("]"):
-            raise FileError(self.path, number, f"{line[:40]!r} is neither [default] nor [session]")
-        if name == "session" and name in seen:
-            raise FileError(self.path, number, "a second [session]: give each venue a file with one")
-        return name
-
-    def _pair(self, line: str, whole_line: str, number: int) -> tuple[str, str]:
-        key, equals, value = (part.strip() for part in line.partition("="))
-        if not equals:
-            raise FileError(self.path, number, "expected Key=value")
-        if _UNSUPPORTED.fullmatch(key):
-            raise FileError(self.path, number, f"{key[:40]}: fixengine does not support this QuickFIX setting")
-        if key.lower() not in _KEYS:
-            raise FileError(self.path, number, f"{key[:40]}: unknown key; {nearest(key, _KEYS.values())}")
-        quoted = _QUOTED.fullmatch(whole_line.partition("=")[2].strip())
-        return _KEYS[key.lower()], quoted[1][1:-1] if quoted else value
+def _known_key(key: str) -> str:
+    if _UNSUPPORTED.fullmatch(key) or _NOT_FOR_TRESSO.fullmatch(key):
+        raise ValueError(f"{key[:40]}: fixengine does not support this QuickFIX setting")
+    if key.lower() not in _KEYS:
+        raise ValueError(f"{key[:40]}: unknown key; {nearest(key, _KEYS.values())}")
+    return _KEYS[key.lower()]
 
 
-def _address(file: _File, number: str) -> Address:
+def _any_key(key: str) -> str:
+    """Brokers add keys for their own sample programs. Only one that looks like a slip is refused."""
+    if _UNSUPPORTED.fullmatch(key):
+        as_pem = "; give PEM files, in CertificationAuthoritiesFile and ClientCertificateFile"
+        advice = as_pem if re.search("(?i)store|ssl", key) else ""
+        raise ValueError(f"{key[:40]}: fixengine does not support this QuickFIX setting{advice}")
+    if key.lower() in _BROKER_KEYS:
+        return _BROKER_KEYS[key.lower()]
+    if meant := get_close_matches(key.lower(), _BROKER_KEYS, 1, 0.9):
+        raise ValueError(f"{key[:40]}: unknown key; did you mean {_BROKER_KEYS[meant[0]]}?")
+    return key[:40]
+
+
+def _unknown_keys(file: CfgSession, *, has_tls: bool) -> Iterator[str]:
+    for key, (value, _) in file.values.items():
+        if key.lower() in _BROKER_KEYS:
+            continue
+        if _ABOUT_TLS.search(key) and not has_tls and value.upper() not in ("", "N", "NO", "FALSE", "0"):
+            raise file.error(key, "it may ask for TLS, which is off: add SocketUseSSL=Y, or remove it")
+        yield str(file.error(key, "fixengine does not know this key, so it has no effect"))
+
+
+def _chosen(sessions: list[CfgSession], which: str | None, setting: str) -> CfgSession:
+    keys = ("SenderCompID", "TargetCompID", "SessionQualifier", "SocketConnectPort")
+    names = [
+        [str(number), *(session.values[key][0] for key in keys if key in session.values)]
+        for number, session in enumerate(sessions, 1)
+    ]
+    found = [each for each, own in zip(sessions, names, strict=True) if which is None or which in own]
+    if len(found) != 1:
+        choices = "; ".join(f"{own[0]} for {' '.join(own[1:])[:80]}" for own in names[:5])
+        raise FileError(sessions[0].path, sessions[-1].line, f"set `{setting}` to the [session] to use: {choices}")
+    return found[0]
+
+
+def _application_version(file: CfgSession) -> str:
+    text = file.value("DefaultApplVerID", "FIX.5.0SP2")
+    if (version := _APPLICATION_VERSIONS.get(re.sub(r"[. _-]", "", text.upper()))) is None:
+        raise file.error("DefaultApplVerID", f"{text[:80]!r} is not FIX.5.0, FIX.5.0SP1 or FIX.5.0SP2")
+    return version
+
+
+def _is_set(file: CfgSession, key: str) -> bool:
+    """A broker's template leaves blank what it does not need."""
+    return key in file.values and bool(file.values[key][0])
+
+
+def _credential(file: CfgSession, key: str) -> str:
+    """An error never quotes it."""
+    value = file.values[key][0]
+    if not (value.isascii() and value.isprintable() and len(value) <= 4_096):
+        raise file.error(key, "expected at most 4,096 printable ASCII characters")
+    if re.fullmatch(r"\$\{.*\}|<.*>|\{\{.*\}\}", value):
+        raise file.error(key, f"this file takes no placeholders: remove it, and set the venue's `{key.lower()}`")
+    return value
+
+
+def _address(file: CfgSession, number: str) -> Address:
     text = file.value(key := f"SocketConnectHost{number}")
     try:
         host = host_name(text)
@@ -181,36 +216,46 @@ def _address(file: _File, number: str) -> Address:
     return Address(host, file.number(f"SocketConnectPort{number}", 65_535))
 
 
-def _time(file: _File, key: str) -> str:
-    """As QuickFIX writes it. QuickFIX/J lets a time zone follow."""
+def _time(file: CfgSession, key: str) -> tuple[str, str | None]:
+    """As QuickFIX writes it, and the time zone that QuickFIX/J lets follow."""
     text = file.value(key, "00:00:00")
     clock, _, zone = text.rpartition(" ")
-    if clock and re.fullmatch(r"[A-Za-z][\w/+-]{2,}", zone):
-        _check_utc(file, key, zone)
-        text = clock
+    has_zone = clock and re.fullmatch(r"[A-Za-z][\w/+-]{2,}", zone)
     try:
-        return time_of_day(text).isoformat()
+        return time_of_day(clock if has_zone else text).isoformat(), zone if has_zone else None
     except ValueError as error:
         raise file.error(key, str(error)) from None
 
 
-def _check_utc(file: _File, key: str, zone: str) -> None:
-    if zone.upper() not in ("UTC", "GMT") or file.flag("UseLocalTime"):
-        raise file.error(key, f"{_IN_UTC}: leave out {zone[:40]}")
+def _zone(file: CfgSession, named: dict[str, str | None]) -> dict[str, str]:
+    """`named` has the zone that each key gives."""
+    zones: set[str] = set()
+    for key, name in ((key, name) for key, name in named.items() if name):
+        try:
+            zones.add(str(time_zone(name)))
+        except ValueError as error:
+            raise file.error(key, str(error)) from None
+        if len(zones) > 1 or file.flag("UseLocalTime"):
+            raise file.error(key, f"{_ONE_ZONE}: leave out {name[:40]}")
+    return {"TimeZone": zones.pop()} if zones - {"UTC"} else {}
 
 
-def _schedule(file: _File) -> dict[str, str]:
-    if "TimeZone" in file.values:
-        _check_utc(file, "TimeZone", file.value("TimeZone"))
-    schedule = {key: _time(file, key) for key in ("StartTime", "EndTime")}
+def _schedule(file: CfgSession, *, keeps_numbers: bool) -> dict[str, str]:
+    (start, start_zone), (end, end_zone) = _time(file, "StartTime"), _time(file, "EndTime")
+    zone = file.value("TimeZone") if "TimeZone" in file.values else None
+    schedule = _zone(file, {"TimeZone": zone, "StartTime": start_zone, "EndTime": end_zone})
+    schedule |= {"StartTime": start, "EndTime": end, "UseLocalTime": "Y" if file.flag("UseLocalTime") else "N"}
     if "StartDay" in file.values or "EndDay" in file.values:
-        schedule |= {key: file.text(key, _DAY, "a day of the week") for key in ("StartDay", "EndDay")}
-    elif schedule["StartTime"] == schedule["EndTime"]:
-        return {}  # QuickFIX would log out once a day at that time, for nothing
-    return {} if file.flag("NonStopSession") else schedule | {"UseLocalTime": "Y" if file.flag("UseLocalTime") else "N"}
+        schedule |= {key: file.text(key, f"(?i){_DAY}", "a day of the week") for key in ("StartDay", "EndDay")}
+    elif "Weekdays" in file.values:
+        days = file.text("Weekdays", rf"(?i){_DAY}(\s*,\s*{_DAY})*", "a list of days such as Mon,Tue").split(",")
+        schedule["Weekdays"] = ",".join(day.strip()[:2].lower() for day in days)
+    elif start == end and not (keeps_numbers and "StartTime" in file.values):
+        return {}  # it would log out once a day at that time, with no numbers to reset
+    return {} if file.flag("NonStopSession") else schedule
 
 
-def _tls(file: _File) -> ssl.SSLContext | None:
+def _tls(file: CfgSession) -> ssl.SSLContext | None:
     named = [key for key in _TLS_FILES if key in file.values]
     switches = [file.flag(key) for key in _TLS_SWITCHES if key in file.values]
     if not (any(switches) if switches else named):
@@ -227,7 +272,7 @@ def _tls(file: _File) -> ssl.SSLContext | None:
     return context
 
 
-def _warnings(file: _File, *, has_tls: bool) -> Iterator[str]:
+def _warnings(file: CfgSession, *, has_tls: bool) -> Iterator[str]:
     partners = {f"SocketConnectPort{number}": f"SocketConnectHost{number}" for number in _HOST_NUMBERS}
     partners["ClientCertificateKeyFile"] = "ClientCertificateFile"
     lacking = {key: partner for key, partner in partners.items() if partner not in file.values}

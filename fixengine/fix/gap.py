@@ -58,6 +58,9 @@ class Gap:
         self._allowance -= number == expected
         return Held(number, frame)
 
+    def ask_again(self) -> None:
+        self._asked_through = 0
+
     def take_all(self) -> list[Frame]:
         frames, self._frames, self._numbers, self._bytes = self._frames, {}, [], 0
         return [frames[number] for number in sorted(frames)]

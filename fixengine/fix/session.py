@@ -12,7 +12,7 @@ reaches a message store, and memory does not grow.
 import re
 import signal
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, Protocol
@@ -20,7 +20,7 @@ from typing import Any, Protocol
 from fixengine.fix import tags
 from fixengine.fix.framing import Frame, Garbled, Refused, encode
 from fixengine.fix.gap import Gap
-from fixengine.fix.message_log import MessageLog, mask
+from fixengine.fix.message_log import MessageLog
 from fixengine.fix.pulse import Due, Pulse
 from fixengine.fix.tags import MsgType
 from fixengine.fix.values import SOH, Fields, body, whole_number
@@ -58,6 +58,7 @@ _DESCRIBED = MsgType.ADMIN | {
     MsgType.ORDER_MASS_CANCEL_REQUEST,
     MsgType.ORDER_MASS_STATUS_REQUEST,
 }
+_SIGNED = (tags.MSG_TYPE, tags.MSG_SEQ_NUM, tags.SENDER_COMP_ID, tags.TARGET_COMP_ID, tags.SENDING_TIME)
 _ENVELOPE = (
     tags.BEGIN_STRING,
     tags.BODY_LENGTH,
@@ -90,7 +91,10 @@ class _Callbacks(quickfix.Application):  # type: ignore[misc]
 
     def __init__(self) -> None:
         super().__init__()
+        self.header: Fields = {}
         self.logon_fields: Fields = {}
+        self.sign: Callable[[Fields], Fields] | None = None
+        self.failure: Exception | None = None
         self.output: list[str] = []
         self.happened: list[tuple[str, str]] = []
 
@@ -104,13 +108,22 @@ class _Callbacks(quickfix.Application):  # type: ignore[misc]
         self.happened.append(("logout", ""))
 
     def toAdmin(self, message: Any, _: object) -> None:
-        if message.getHeader().getField(int(tags.MSG_TYPE)) == MsgType.LOGON:
-            for tag, value in self.logon_fields.items():
+        header = message.getHeader()
+        for tag, value in self.header.items():
+            header.setField(int(tag), value)
+        if header.getField(int(tags.MSG_TYPE)) == MsgType.LOGON:
+            try:
+                signed = self.sign({tag: header.getField(int(tag)) for tag in _SIGNED}) if self.sign else {}
+            except Exception as error:
+                self.failure, signed = error, {}
+            for tag, value in (self.logon_fields | signed).items():
                 message.setField(int(tag), value)
         self.output.append(text := message.toString())
         self.happened.append(("admin_sent", text))
 
     def toApp(self, message: Any, _: object) -> None:
+        for tag, value in self.header.items():
+            message.getHeader().setField(int(tag), value)
         self.output.append(message.toString())
 
     def fromAdmin(self, message: Any, _: object) -> None:
@@ -138,6 +151,7 @@ class Session:
         self._encoding = encoding
         self._is_initiator = settings["ConnectionType"] == "initiator"
         self._log = MessageLog(name)
+        self.hide, self.mask = self._log.hide, self._log.mask
         self._gap = Gap()
         self._pulse = Pulse()
         self._callbacks = _Callbacks()
@@ -170,16 +184,33 @@ class Session:
         """How long the peer has left a gap in its sequence as it is."""
         return self._gap.stuck_seconds
 
+    @property
+    def has_a_gap(self) -> bool:
+        return self._gap.is_open
+
+    def add_to_header(self, fields: Fields) -> None:
+        """Of every message."""
+        self._callbacks.header |= fields
+
+    def ask_again(self) -> None:
+        self._gap.ask_again()
+
     def restore(self, next_in: int, next_out: int) -> None:
         self._session.setNextTargetMsgSeqNum(next_in)
         self._session.setNextSenderMsgSeqNum(next_out)
 
-    def log_on(self, token: str, heartbeat_seconds: int, timeout_seconds: int) -> None:
-        """As the initiator, with the token in RawData(96)."""
+    def log_on(
+        self, sign: Callable[[Fields], Fields], heartbeat_seconds: int, timeout_seconds: int, *, resets: bool
+    ) -> None:
+        """As the initiator. `sign` is given the Logon's header, and returns what to add to its body."""
         self._beat_every(heartbeat_seconds)
-        self._callbacks.logon_fields |= {tags.RAW_DATA_LENGTH: str(len(token)), tags.RAW_DATA: token}
+        self._session.setResetOnLogon(resets)
+        self._callbacks.sign = sign
         self._pulse.await_answer(timeout_seconds)
         self._step()
+        if (failure := self._callbacks.failure) is not None:
+            self._callbacks.failure = None
+            raise failure
 
     def log_out(self, text: str) -> None:
         self._session.logout(text)
@@ -217,9 +248,15 @@ class Session:
         if self._gap.is_open:
             self._mind_the_gap()
 
-    def send(self, fields: Fields) -> None:
-        """MsgType(35) and the body. Only while logged on."""
+    def send(self, fields: Fields, in_order: Sequence[tuple[str, str]] = ()) -> None:
+        """MsgType(35) and the body. Only while logged on.
+
+        QuickFIX sorts the fields by tag. Those `in_order`, such as a repeating group, it is given as one.
+        """
         self._scratch.setString(body(fields), False)
+        if in_order:
+            tag, _, rest = "".join(body({tag: value}) for tag, value in in_order)[:-1].partition("=")
+            self._scratch.setField(int(tag), rest)
         self._session.send(self._scratch)
 
     def flush(self, write: Callable[[bytes], object]) -> None:
@@ -319,7 +356,7 @@ class Session:
             elif what == "logout":
                 self.logged_on, self.ended = False, True
             else:
-                fields = dict(field.partition("=")[::2] for field in mask(text).split(SOH))
+                fields = dict(field.partition("=")[::2] for field in self._log.mask_message(text).split(SOH))
                 if what == "admin_sent" and fields[tags.MSG_TYPE] == MsgType.LOGOUT:
                     self.is_leaving = True
                     self._pulse.await_answer()
@@ -336,5 +373,6 @@ def acceptor_settings(begin_string: str) -> dict[str, str]:
     return {"ConnectionType": "acceptor", "DataDictionary": str(dictionary)}
 
 
-def initiator_settings() -> dict[str, str]:
-    return {"ConnectionType": "initiator", "UseDataDictionary": "N", "ResetOnLogon": "Y", "HeartBtInt": _NEVER}
+def initiator_settings(application_version: str | None = None) -> dict[str, str]:
+    settings = {"ConnectionType": "initiator", "UseDataDictionary": "N", "HeartBtInt": _NEVER}
+    return settings | ({"DefaultApplVerID": application_version} if application_version else {})

@@ -22,6 +22,12 @@ def body(fields: Fields) -> str:
     return "".join(f"{tag}={value.replace(SOH, ' ')}{SOH}" for tag, value in fields.items())
 
 
+def entries(text: str, first_tag: str) -> list[Fields]:
+    """Of the repeating group that starts with this tag. The last also has the fields that follow the group."""
+    parts = text.split(f"{SOH}{first_tag}=")[1:]
+    return [dict(field.partition("=")[::2] for field in reversed(f"{first_tag}={part}".split(SOH))) for part in parts]
+
+
 def whole_number(text: str | None) -> int | None:
     return int(text) if text is not None and text.isascii() and text.isdigit() and len(text) <= 18 else None
 

@@ -20,7 +20,7 @@ from fixengine.runtime.listening import listen, look_up, needs_lookup
 from fixengine.runtime.logs import LimitedLog
 from fixengine.runtime.open_orders import TrackedOrders
 from fixengine.store.writer import Store
-from fixengine.venues.interface import Adapter, VenueContext
+from fixengine.venues.interface import Adapter, KeepsSequenceNumbers, VenueContext
 from fixengine.venues.registry import venue_type
 
 log = logging.getLogger(__name__)
@@ -81,6 +81,11 @@ class Run:
         """If so, memory may hold what was never committed."""
         return self._failed.done()
 
+    def reset_session(self, venue: str, next_in: int | None, next_out: int | None) -> bool:
+        """False if the venue keeps no sequence numbers."""
+        adapter = self.adapters[venue]
+        return isinstance(adapter, KeepsSequenceNumbers) and adapter.reset_session(next_in, next_out)
+
     async def _open_door_by_name(self) -> None:
         """The venues do not wait for the lookup."""
         with listen(address := await look_up(self.config.fix.listen)) as listener:
@@ -104,6 +109,7 @@ class Run:
             saved=store.saved(key),
             save=lambda text: self.engine.save(key, text),
             open_orders=TrackedOrders(name, lambda: self.engine.core.state),
+            after_commit=lambda callback: self.engine.submit(Tick(), lambda _: callback()),
         )
         return venue_type(settings.type).create(settings, context)
 

@@ -28,9 +28,9 @@ Every simulator has these controls (see `Simulator`)::
     sim.delay_requests("place"); sim.delay_replies("query", 2, delay_seconds=0.5); sim.release()
     sim.refuse_next("place", text="no"); sim.pending_faults(); sim.clear_faults()
 
-A fault names a kind: "place", "cancel" or "query" for a request and its direct reply, "update" for any other news
-of an order. At Moonbase "query" is a join of an orders topic, and "join" any other join. A fault strikes the next
-`count` messages, or all of them with `count=None`. A lost reply does not take the order's updates with it: on
+A fault names a kind: "place", "cancel", "amend" or "query" for a request and its direct reply, "update" for any
+other news of an order. At Moonbase "query" is a join of an orders topic, and "join" any other join. A fault strikes the
+next `count` messages, or all of them with `count=None`. A lost reply does not take the order's updates with it: on
 Tresso's order stream and at Moonbase, drop "update" too, or pass `cut=True`.
 
 `TressoSimulator` adds::
@@ -51,15 +51,33 @@ Tresso's order stream and at Moonbase, drop "update" too, or pass `cut=True`.
     moonbase.joined_topics(); moonbase.connection_refusals(); moonbase.rate_limited_count()
     moonbase.liquidate(symbol, "sell", 1)
 
+`BrokerSimulator` is a broker that follows the FIX 4.2, 4.4 or 5.0 SP2 specification. `BrokerSettings` says which, and
+what the broker supports. It takes limit and market orders (D), cancels (F), amends (G) and status requests (H, AF) on
+one session, which keeps its sequence numbers, and MarketDataRequests (V) on another, which does not. It adds::
+
+    broker.port; broker.market_data_port; broker.is_logged_on(); broker.logon_count(); broker.logon_refusals()
+    broker.sequence_numbers(); broker.reset_sequence(); broker.skip_number(); broker.log_out("closing")
+    broker.send_fix("8", {11: "X"}); broker.send_raw(b"8=FIX.4.4"); broker.send_raw(b"8=FIX.4.4", to="books")
+    broker.received()[-1][35]; broker.rate_limited_count(); broker.set_book_feed("silent")
+    broker.hold_next("amend"); broker.release(); broker.reject(id); broker.reject_next_fix("place", "business")
+    broker.bust(id, fill.fill_id); broker.correct(id, fill.fill_id, quantity, price)
+
+An order's `order_id` is its first ClOrdID(11), and the controls take any later one too. A reply that is dropped with
+`cut=True` has its sequence number, and a ResendRequest replays it; without `cut` it is never numbered. A request that
+is dropped with `cut=True` is not counted, so the next Logon draws a ResendRequest; without `cut` it is counted and
+ignored. Where a pending report (150=A, 6 or E) is sent, that is the reply, and the report after it is an "update".
+
 `quirks` in the settings switches on other readings of a venue's document, as in
 `TressoSettings(quirks=["omits_totals"])`. `TRESSO_QUIRKS` and `MOONBASE_QUIRKS` say what each does.
 
 Limits: 16 KiB for a FIX body, 64 KiB for an HTTP body or a WebSocket message, 4 KiB for a token, and 18 digits on
-either side of the point. A client that leaves 64 MiB of FIX or 100,000 frames unread is dropped. Orders stay in memory
-until the simulator stops.
+either side of the point. A client that leaves 64 MiB of FIX or 100,000 frames unread is dropped. Orders, and the
+messages kept for replay, stay in memory until the simulator stops.
 """
 
 from fixengine.sim.account import Balance
+from fixengine.sim.broker.settings import BrokerSettings
+from fixengine.sim.broker.simulator import BrokerSimulator
 from fixengine.sim.moonbase.simulator import MoonbaseSimulator
 from fixengine.sim.orders import Fill, Order
 from fixengine.sim.quirks import MOONBASE_QUIRKS, TRESSO_QUIRKS
@@ -73,6 +91,8 @@ __all__ = [
     "TRESSO_QUIRKS",
     "Balance",
     "BlockingSimulator",
+    "BrokerSettings",
+    "BrokerSimulator",
     "Fill",
     "MakerSettings",
     "Market",

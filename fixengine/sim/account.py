@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 
 from fixengine.sim.amounts import EXACT, ZERO, exact, plain
+from fixengine.sim.fees import Fees
 from fixengine.sim.orders import Fill, Order, OrderRefusedError
 from fixengine.sim.settings import Market, VenueSettings
 
@@ -28,11 +29,11 @@ class NotEnoughFundsError(OrderRefusedError):
 
 
 class Account:
-    def __init__(self, settings: VenueSettings) -> None:
+    def __init__(self, settings: VenueSettings, fees: Fees) -> None:
         self._checked = settings.balances is not None
-        self._fee_rate = settings.fee_rate
+        self._fees = fees
         start = ZERO if self._checked else _PLENTY
-        self._amounts = {asset: start for market in settings.markets for asset in (market.base, market.quote)}
+        self._amounts = {asset: start for m in settings.markets for asset in (m.base, m.quote, fees.asset_for(m))}
         self._amounts.update(settings.balances or {})
         self._frozen: defaultdict[str, Decimal] = defaultdict(Decimal)
         self._held_by: dict[Order, Decimal] = {}
@@ -43,18 +44,21 @@ class Account:
     def add(self, asset: str, amount: Decimal) -> None:
         self._amounts[asset] = EXACT.add(self._amounts.get(asset, ZERO), amount)
 
-    def require(self, asset: str, needed: Decimal) -> None:
+    def require(self, asset: str, needed: Decimal, replacing: Order | None = None) -> None:
         if self._checked:
             available = EXACT.subtract(self._amounts.get(asset, ZERO), self._frozen[asset])
+            if replacing:
+                available = EXACT.add(available, self._held_by.get(replacing, ZERO))
             if needed > available:
                 raise NotEnoughFundsError(asset, needed, available)
 
     def cost(self, market: Market, order: Order, price: Decimal) -> tuple[str, Decimal]:
         """The asset and amount that the unfilled part of an order could spend."""
         if order.side == "sell":
-            return market.base, order.leaves
-        notional = EXACT.multiply(order.leaves, price)
-        return market.quote, EXACT.fma(notional, self._fee_rate, notional)
+            asset, spent, pays_fee = market.base, order.leaves, self._fees.asset == "base"
+        else:
+            asset, spent, pays_fee = market.quote, EXACT.multiply(order.leaves, price), self._fees.asset == "quote"
+        return asset, EXACT.fma(spent, self._fees.rate, spent) if pays_fee else spent
 
     def refreeze(self, market: Market, order: Order) -> None:
         asset, held = self.cost(market, order, order.price or order.trigger_price or ZERO)
@@ -67,4 +71,5 @@ class Account:
         """Book a fill, or with a `sign` of -1 take it back."""
         bought = fill.quantity * sign * (1 if order.side == "buy" else -1)
         self._amounts[market.base] += bought
-        self._amounts[market.quote] -= bought * fill.price + fill.fee * sign
+        self._amounts[market.quote] -= bought * fill.price
+        self._amounts[self._fees.asset_for(market)] -= fill.fee * sign

@@ -59,6 +59,15 @@ class Book(Generic[Owner]):
             return None
         return next(iter(self._levels[other][ranks[-1]].queue))
 
+    def size_within(self, side: Side, limit: Decimal | None) -> Decimal:
+        """How much an incoming order could trade."""
+        other, size = OPPOSITE[side], ZERO
+        for rank in reversed(self._ranks[other]):
+            if limit is not None and rank < _rank(other, limit):
+                break
+            size = EXACT.add(size, self._levels[other][rank].size)
+        return size
+
     def rest(self, owner: Owner, side: Side, price: Decimal, quantity: Decimal) -> Entry[Owner]:
         """Queue an order that has nothing left to match."""
         rank = _rank(side, price)

@@ -9,9 +9,12 @@ from itertools import count
 from fixengine.sim.account import Account
 from fixengine.sim.amounts import EXACT, ZERO, exact, plain
 from fixengine.sim.book import Book, Entry, Side
+from fixengine.sim.fees import Fees
 from fixengine.sim.maker import Maker
 from fixengine.sim.orders import Change, Fill, Order, OrderEvent, OrderRefusedError, Trade
 from fixengine.sim.settings import Market, VenueSettings
+
+_IMMEDIATE = ("ioc", "fok")
 
 
 def _check_amount(name: str, amount: Decimal, unit: tuple[str, Decimal], *bounds: Decimal | None) -> None:
@@ -28,14 +31,14 @@ def _check_amount(name: str, amount: Decimal, unit: tuple[str, Decimal], *bounds
 
 
 class Exchange:
-    def __init__(self, settings: VenueSettings) -> None:
+    def __init__(self, settings: VenueSettings, fees: Fees | None = None) -> None:
         self.clock_skew_seconds = settings.clock_skew_seconds
-        self.fee_rate = settings.fee_rate
+        self.fees = fees or Fees(settings.fee_rate)
         self.markets: dict[str, Market] = {market.symbol: market for market in settings.markets}
         self.books: dict[str, Book[Order | None]] = {symbol: Book() for symbol in self.markets}
         self.makers = {s: Maker(m, self.books[s], partial(self._match, s, None)) for s, m in self.markets.items()}
         self.halted: set[str] = set()
-        self.account = Account(settings)
+        self.account = Account(settings, self.fees)
         self.received: list[Order] = []
         """Every order that arrived, refused ones too."""
         self.known: dict[str, Order] = {}
@@ -63,8 +66,8 @@ class Exchange:
         order.number = len(self.received)
         order.created_seconds = order.updated_seconds = self.now_seconds()
 
-    def check(self, order: Order) -> None:
-        """Raises OrderRefusedError."""
+    def check(self, order: Order, replacing: Order | None = None) -> None:
+        """Raises OrderRefusedError. The funds held by the order that it is `replacing` count as available."""
         market = self.markets.get(order.symbol)
         if market is None:
             raise OrderRefusedError("symbol", f"unknown symbol {order.symbol[:40]!r}")
@@ -75,7 +78,10 @@ class Exchange:
             if price is not None:
                 _check_amount("price", price, ("tick", market.tick), market.min_price, market.max_price)
         dearest = order.price or order.trigger_price or self._last_ask_reached(order)
-        self.account.require(*self.account.cost(market, order, dearest))
+        self.account.require(*self.account.cost(market, order, dearest), replacing)
+
+    def would_take(self, order: Order) -> bool:
+        return self.books[order.symbol].first_match(order.side, order.price) is not None
 
     def receive(self, order: Order) -> None:
         """Take a checked order. It stays pending until it is opened."""
@@ -94,6 +100,20 @@ class Exchange:
         order.state, order.opened_seconds = "open", self.now_seconds()
         self._announce("opened", order)
         self._work(order)
+
+    def amend(self, order: Order, quantity: Decimal, price: Decimal | None) -> None:
+        """Only a lower quantity keeps the order's place. A quantity that is already filled ends the order."""
+        keeps_place = price == order.price and quantity <= order.quantity and order.time_in_force not in _IMMEDIATE
+        if not keeps_place and (entry := self._entries.pop(order, None)):
+            self.books[order.symbol].resize(entry, ZERO)
+        order.quantity, order.price = max(quantity, order.filled), price
+        if not order.leaves:
+            order.state = "filled"
+        self._announce("amended", order)
+        if order.is_live and not keeps_place:
+            self._work(order)
+        else:
+            self.book_changed(order.symbol)
 
     def ask_cancel(self, order: Order) -> None:
         order.cancel_asked_seconds = self.now_seconds()
@@ -148,9 +168,19 @@ class Exchange:
                 break
         return price
 
+    def _is_killed(self, order: Order) -> bool:
+        """A post-only order that would take, or a fill-or-kill order that the book cannot fill."""
+        if order.post_only and self.would_take(order):
+            return True
+        book = self.books[order.symbol]
+        return order.time_in_force == "fok" and book.size_within(order.side, order.price) < order.leaves
+
     def _work(self, order: Order) -> None:
+        if self._is_killed(order):
+            self.cancel(order)
+            return
         left = self._match(order.symbol, order, order.side, order.price, order.leaves)
-        if left and order.price is None:
+        if left and (order.price is None or order.time_in_force in _IMMEDIATE):
             self.cancel(order)
             return
         if left and order.price is not None:
@@ -172,7 +202,7 @@ class Exchange:
         return left
 
     def _new_fill(self, quantity: Decimal, price: Decimal) -> Fill:
-        fee = EXACT.multiply(EXACT.multiply(quantity, price), self.fee_rate)
+        fee = self.fees.charge(quantity, price)
         return Fill(self.next_execution_id(), quantity, price, fee, self.now_seconds())
 
     def _fill(self, order: Order, quantity: Decimal, price: Decimal) -> Fill:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Generic, Literal, TypeVar, get_args
 
-Kind = Literal["place", "cancel", "query", "update", "join"]
+Kind = Literal["place", "cancel", "amend", "query", "update", "join"]
 """A reply has the kind of its request. `update` is any other news of an order, and `join` is Moonbase's."""
 
 _T = TypeVar("_T")
@@ -71,12 +71,12 @@ class Faults:
         self.plans.append(Plan())
         return self.plans[-1]
 
-    def request(self, kind: Kind, handle: Callable[[], None]) -> None:
+    def request(self, kind: Kind, handle: Callable[[], None], after_cut: Callable[[], None] | None = None) -> None:
         self.arrived[kind] += 1
-        self._apply(self.requests.take(kind), handle)
+        self._apply(self.requests.take(kind), handle, after_cut)
 
-    def reply(self, kind: Kind, send: Callable[[], None]) -> None:
-        self._apply(self.replies.take(kind), send)
+    def reply(self, kind: Kind, send: Callable[[], None], after_cut: Callable[[], None] | None = None) -> None:
+        self._apply(self.replies.take(kind), send, after_cut)
 
     def defer(self, action: Callable[[], None], delay_seconds: float | None = None) -> None:
         """Run `action` after the delay, or on release if that comes first."""
@@ -100,11 +100,13 @@ class Faults:
             timer.cancel()
         action()
 
-    def _apply(self, mishap: Mishap | None, action: Callable[[], None]) -> None:
+    def _apply(self, mishap: Mishap | None, action: Callable[[], None], after_cut: Callable[[], None] | None) -> None:
         if mishap is None:
             action()
         elif mishap.action == "cut":
             self._cut_links()
+            if after_cut:
+                after_cut()
         elif mishap.action == "delay":
             self.defer(action, mishap.delay_seconds)
         elif mishap.action == "repeat":

@@ -12,6 +12,9 @@ State = Literal["pending", "open", "filled", "cancelled", "rejected"]
 
 Front = Literal["fix", "rest", "websocket", "foreign"]
 
+TimeInForce = Literal["gtc", "day", "ioc", "fok"]
+"""No day ever ends at a simulator."""
+
 
 @dataclass(frozen=True, slots=True)
 class Fill:
@@ -28,7 +31,7 @@ class Order:
     """An order as it was received, and what became of it. The controls hand out copies."""
 
     order_id: str
-    """The id on the wire: the client's own at Tresso, the venue's number at Moonbase."""
+    """The id on the wire: the client's own at Tresso, the first ClOrdID(11) at a broker, a number at Moonbase."""
     front: Front
     symbol: str
     side: Side
@@ -51,6 +54,8 @@ class Order:
     opened_seconds: float | None = None
     cancel_asked_seconds: float | None = None
     cancelled_seconds: float | None = None
+    time_in_force: TimeInForce = "gtc"
+    post_only: bool = False
 
     def copy(self) -> "Order":
         return replace(self, fills=list(self.fills))
@@ -68,7 +73,9 @@ class Order:
         return average(self.total, self.filled)
 
 
-Change = Literal["received", "opened", "rejected", "filled", "busted", "corrected", "cancel_asked", "cancelled"]
+Change = Literal[
+    "received", "opened", "rejected", "filled", "busted", "corrected", "amended", "cancel_asked", "cancelled"
+]
 
 
 @dataclass(frozen=True, slots=True)

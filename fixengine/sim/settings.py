@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 MAX_MAKER_LEVELS = 1000
 
 
-def _require_positive(settings: object, *names: str) -> None:
+def require_positive(settings: object, *names: str) -> None:
     for name in names:
         value = getattr(settings, name)
         if value is not None and not value > 0:
@@ -36,7 +36,7 @@ class MakerSettings:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        _require_positive(self, "mid", "spread", "level_gap", "level_size", "levels", "wander_interval_seconds")
+        require_positive(self, "mid", "spread", "level_gap", "level_size", "levels", "wander_interval_seconds")
         if self.levels > MAX_MAKER_LEVELS:
             raise ValueError(f"levels {self.levels} is over the limit of {MAX_MAKER_LEVELS}")
 
@@ -57,10 +57,10 @@ class Market:
     max_quantity: Decimal | None = None
 
     def __post_init__(self) -> None:
-        _require_positive(self, "tick", "step", "min_price", "max_price", "min_quantity", "max_quantity")
+        require_positive(self, "tick", "step", "min_price", "max_price", "min_quantity", "max_quantity")
 
 
-def _default_markets(separator: str) -> tuple[Market, ...]:
+def default_markets(separator: str) -> tuple[Market, ...]:
     ether = MakerSettings(mid=Decimal(3000), spread=Decimal(1), level_gap=Decimal("0.5"), level_size=Decimal(10))
     return (
         Market(f"BTC{separator}USD", "BTC", "USD", MakerSettings(mid=Decimal(50000))),
@@ -86,7 +86,7 @@ class VenueSettings:
 
 @dataclass(frozen=True, kw_only=True)
 class TressoSettings(VenueSettings):
-    markets: tuple[Market, ...] = _default_markets("")
+    markets: tuple[Market, ...] = default_markets("")
     account_id: str = "ST-00000015"
     secret_key_id: str = "STA-00000015"
     secret_key: str = field(default="tresso-simulator-key-that-is-no-secret", repr=False)
@@ -126,7 +126,7 @@ class TressoSettings(VenueSettings):
 
 @dataclass(frozen=True, kw_only=True)
 class MoonbaseSettings(VenueSettings):
-    markets: tuple[Market, ...] = _default_markets(":")
+    markets: tuple[Market, ...] = default_markets(":")
     fee_rate: Decimal = Decimal("0.001")
     port: int = 0
     tls: SSLContext | None = None

@@ -12,6 +12,7 @@ from fixengine.sim.amounts import Amount, plain, read_positive
 from fixengine.sim.book import OPPOSITE, Side
 from fixengine.sim.exchange import Exchange
 from fixengine.sim.faults import Faults, Kind, Mishap, Refusal
+from fixengine.sim.fees import Fees
 from fixengine.sim.listener import Listener
 from fixengine.sim.maker import Maker, Quote
 from fixengine.sim.orders import Fill, Order
@@ -29,8 +30,8 @@ def _checked_side(side: Side) -> Side:
 class Simulator(ABC):
     """Call the controls from the loop that the simulator runs on, or through a SimulatorThread."""
 
-    def __init__(self, settings: VenueSettings) -> None:
-        self._exchange = Exchange(settings)
+    def __init__(self, settings: VenueSettings, fees: Fees | None = None) -> None:
+        self._exchange = Exchange(settings, fees)
         self._faults = Faults(self.cut_links)
         self._listeners: list[Listener] = []
         self._wanderers: dict[str, asyncio.Task[None]] = {}
@@ -192,7 +193,7 @@ class Simulator(ABC):
     def refuse_next(
         self, kind: Kind, count: int | None = 1, *, text: str = "refused on request", code: int | str | None = None
     ) -> None:
-        """Refuse a request that is in order. `code` is a Tresso error code or a Moonbase error type."""
+        """Refuse a request that is in order. `code` is a Tresso error code, a Moonbase error type or a FIX reason."""
         self._faults.refusals.add(kind, Refusal(text, code), count)
 
     def release(self) -> None:
@@ -216,6 +217,13 @@ class Simulator(ABC):
         if order is None:
             raise LookupError(f"the venue has no order {order_id}")
         return order
+
+    def _find_fill(self, order_id: str, fill_id: str) -> tuple[Order, Fill]:
+        order = self._find(order_id)
+        for fill in order.fills:
+            if fill.fill_id == fill_id:
+                return order, fill
+        raise LookupError(f"order {order_id} has no fill {fill_id}")
 
     def _listed(self, symbol: str) -> str:
         if symbol not in self._exchange.markets:

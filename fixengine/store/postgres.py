@@ -118,6 +118,10 @@ class PostgresDatabase:
             connection.commit()
             return connection
 
+    def hold(self) -> None:
+        """Keep engines away until `unlock`, and write nothing. `open_store` then succeeds at once."""
+        self._reached = self.connect_alone()
+
     def reader(self, *, or_older: bool = False) -> Engine:
         """Connections that cannot write, and see one moment of the store in each transaction."""
         options = {"isolation_level": "REPEATABLE READ", "postgresql_readonly": True}

@@ -42,6 +42,7 @@ NAME_COLUMNS = select(*order_names.c["client", "cl_ord_id", "since", "order_id"]
 _EACH_NAME = select(func.json_each(bindparam("names")).table_valued("value"))
 _BY_NAME = str(NAME_COLUMNS.where(order_names.c.cl_ord_id.in_(_EACH_NAME)).compile(dialect=sqlite.dialect()))
 _BY_PLACEMENT = select(placements.c.order_id).where(placements.c.id.in_(_KEYS))
+_BY_REQUEST = select(journal.c.order_id).where(journal.c.id.in_(_KEYS))  # a cancel's or an amend's id is its event's
 _BY_VENUE_ID = select(*placements.c["venue", "venue_order_id", "order_id"]).where(
     placements.c.venue_order_id.in_(_KEYS)
 )
@@ -120,6 +121,7 @@ class Store:
                 ids |= _latest(rows, wanted.venue_order_ids, ORDERS_WITH_ONE_VENUE_ID)
             for placement_ids in chunks([id_ for id_ in wanted.placement_ids if 0 <= id_ <= MAX_ID]):
                 ids.update(connection.scalars(_BY_PLACEMENT, {"keys": placement_ids}))
+                ids.update(connection.scalars(_BY_REQUEST, {"keys": placement_ids}))
             return records.load_orders(connection, sorted(ids))
 
     def saved(self, name: str) -> str:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any, Protocol, runtime_checkable
 
 from pydantic import Field
 
@@ -22,9 +22,14 @@ class VenueSettings(Section):
     type: str
     fee_rate: Fraction = ZERO
     queries_per_second: int = Field(default=100, ge=1, le=100_000)
+    messages_per_second: int | None = Field(default=None, ge=2, le=1_000_000)
 
     def check_symbols(self, symbols: Sequence[str]) -> None:
         """Raise ValueError if the venue cannot be used with these symbols."""
+
+    def warnings(self) -> list[str]:
+        """What is valid, but may not be what was meant."""
+        return []
 
 
 class OpenOrders:
@@ -59,6 +64,8 @@ class VenueContext:
     saved: str
     save: Callable[[str], None]
     open_orders: OpenOrders = field(default_factory=OpenOrders)
+    # Calls back once what has been saved so far is committed.
+    after_commit: Callable[[Callable[[], None]], None] = lambda callback: callback()
 
 
 @dataclass(frozen=True)
@@ -87,6 +94,17 @@ class Adapter(Protocol):
 
     async def check(self) -> list[Finding]:
         """Log on, place nothing, log out, and say in plain words what is wrong. `run` is not running."""
+
+
+@runtime_checkable
+class KeepsSequenceNumbers(Protocol):
+    """An adapter that `fixengine reset-session` applies to."""
+
+    def reset_session(self, next_in: int | None, next_out: int | None) -> bool:
+        """With neither number, both sides start again from 1. False if it keeps none."""
+
+    def leave_reports_unread(self) -> None:
+        """From the one that it is reporting now, so that the venue replays them to the engine."""
 
 
 @dataclass(frozen=True)

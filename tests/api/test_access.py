@@ -26,6 +26,7 @@ ONLY_FOR = {
     "post /api/v1/orders/{order_id}/refresh": set(ROLES),
     "post /api/v1/kill": {"operator"},
     "post /api/v1/resume": {"operator"},
+    "post /api/v1/sessions/{name}/reset": {"operator"},
     "post /api/v1/breaks/{break_id}/resolve": {"operator"},
     "post /api/v1/superalgos/signals/{signal_id}/decision": {"operator"},
 }
@@ -67,9 +68,11 @@ def test_every_route_with_each_role_and_with_no_token(engine, desk1, venue):
                 "resolve": {"reason": "seen"},
                 "decision": {"authorize": False},
             }.get(path.rpartition("/")[2] if method == "post" else "")
-            url = path.format(order_id=stop and stop.order_id, break_id=known.break_id, signal_id="1")
+            url = path.format(order_id=stop and stop.order_id, break_id=known.break_id, signal_id="1", name="tresso")
             with http.stream(method, url, params=required_query(about), json=body) as response:
-                if role in allowed or path in PUBLIC:
+                if role in allowed and path.endswith("/reset"):
+                    assert b"keeps no sequence numbers" in response.read()
+                elif role in allowed or path in PUBLIC:
                     assert str(response.status_code) in about["responses"], (method, path, role, response.read())
                 else:
                     response.read()

@@ -56,6 +56,22 @@ def test_init_then_sim_then_run_fills_an_order(tmp_path, monkeypatch):
     assert (sim.process.returncode, engine.process.returncode) == (0, 0)
 
 
+def test_the_first_order_at_a_fix_broker_as_the_manual_prints_it(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    page = (Path(__file__).parents[2] / "docs" / "venues" / "fix.md").read_text()
+    init, _, _, send, status = (line.split() for line in re.findall(r"^fixengine ([^#\n]*)", page, re.MULTILINE)[:5])
+    fixengine(*init, "--free-ports")
+    with in_background(tmp_path, "sim") as sim:
+        sim.wait_for("Simulating")
+        assert not any(finding["warning"] for finding in as_json("check", "--connect"))
+        with in_background(tmp_path, "run") as engine:
+            engine.wait_for("running: ")
+            with Access(None, None, None).engine() as api:
+                eventually(lambda: [quote.fresh for quote in api.quotes()] == [True] * 2)
+            assert as_json(*send).items() >= {"status": "filled", "fees_estimated": False}.items()
+            assert "on broker" in fixengine(*status).stdout
+
+
 def test_init_writes_fresh_secrets_for_the_owner_only(tmp_path):
     secrets = []
     for folder in (tmp_path / "one", tmp_path / "two"):

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from fixengine.config.textfile import FileError
 from fixengine.fix.cfg import InitiatorSettings, read_initiator_settings
-from fixengine.fix.hours import is_in_hours
+from fixengine.fix.hours import period_of
 from fixengine.fix.session import Session, initiator_settings
 from tests.support.engines import TRESSO_CFG
 
@@ -66,8 +66,8 @@ def test_it_loads_as_people_save_it(read, saved):
         ("=broker", '="broker', "4: TargetCompID: its quote is not closed"),
         ("=broker", "=broker;", "4: TargetCompID: remove the ; at its end"),
         ("=broker", "=", "4: TargetCompID: it has no value"),
-        ("EndTime=00:00:00", "EndTime=17:00:00 US/Eastern", "7: EndTime: session hours are in UTC"),
-        ("HeartBtInt=30", "TimeZone=Europe/London", "8: TimeZone: session hours are in UTC"),
+        ("EndTime=00:00:00", "EndTime=17:00:00 US/Estern", "7: EndTime: 'US/Estern' is not"),
+        ("HeartBtInt=30", "TimeZone=CET\nUseLocalTime=Y", "8: TimeZone: session hours have one time zone"),
         ("HeartBtInt=30", "SenderSubID=A", "8: SenderSubID: fixengine does not support this QuickFIX setting"),
         ("[default]", "```ini\n[default]", "1: remove the ``` lines"),
     ],
@@ -113,6 +113,6 @@ def test_any_edit_is_a_file_error_or_settings_that_quickfix_takes(read, start, l
         cfg = read(CFG[:start] + text + CFG[start + length :])
     except FileError:
         return
-    assert is_in_hours(cfg.schedule, 0) or cfg.schedule
+    assert period_of(cfg.schedule, 0) is not None or cfg.schedule
     settings = initiator_settings()
     assert Session("t", None, (cfg.begin_string, cfg.sender_comp_id, cfg.target_comp_id), settings).next_out == 1

@@ -7,7 +7,8 @@ import pytest
 from fixengine.core.events import VenueChanged
 from fixengine.sim import SimulatorThread
 from fixengine.venues.moonbase import channel
-from tests.contract.venues import ROUTES, simulator_for, site_for, venue_of
+from tests.contract.venues import BROKERS, ROUTES, broker_file, simulator_for, site_for, venue_of
+from tests.support.api import ServedEngine
 from tests.support.engines import EngineThread
 from tests.support.simulators import eventually, nth_order
 
@@ -21,6 +22,9 @@ class Stage:
         self.simulators, self.site, self.engine, self.desk = simulators, site, engine, desk
         self.route, self.venue = next(iter(simulators.items()))
         self.name = venue_of(self.route)
+        self.amends = self.route.endswith("-native")
+        self.replays = "replay" in self.route
+        self.only_replays = self.replays and "status" not in self.route
 
     def wait_for_venues(self, up=True):
         for route in self.simulators:
@@ -80,13 +84,16 @@ def set_stage(tmp_path, monkeypatch):
     """Takes simulator settings by route, and changes to the configuration."""
     with ExitStack() as stack:
 
-        def set_stage(routes, client="desk1", with_books=False, **changes):
+        def set_stage(routes, client="desk1", with_books=False, with_api=False, **changes):
             thread = stack.enter_context(SimulatorThread())
             simulators = {route: thread.start(simulator_for(route, **settings)) for route, settings in routes.items()}
             site = site_for(tmp_path, simulators, **changes)
-            if with_books:
+            if with_books and (broker := next((simulators[at] for at in routes if venue_of(at) == "broker"), None)):
+                (tmp_path / "prices.cfg").write_text(broker_file(broker, prices=True))
+                site.change(venues={"broker": {"market_data_settings": "prices.cfg"}})
+            if with_books and "tresso" in routes:
                 site.change(venues={"tresso": {"market_data_url": simulators["tresso"].market_data_url}})
-            engine = EngineThread(site)
+            engine = (ServedEngine if with_api else EngineThread)(site)
             # A snapshot is dated by the adapter, so its clock has to skip with the engine's.
             clock = SimpleNamespace(time=engine.clock.seconds, monotonic=lambda: engine.clock.monotonic() / 1e6)
             monkeypatch.setattr(channel, "time", clock)
@@ -100,11 +107,11 @@ def set_stage(tmp_path, monkeypatch):
         yield set_stage
 
 
-@pytest.fixture(params=ROUTES)
+@pytest.fixture(params=ROUTES + BROKERS)
 def stage(request, set_stage):
     """Each route in turn, with the desk's two FIX versions spread over them."""
     route = request.param
-    return set_stage({route: {}}, client=("desk1", "desk2")[ROUTES.index(route) % 2])
+    return set_stage({route: {}}, client=("desk1", "desk2")[(ROUTES + BROKERS).index(route) % 2])
 
 
 @pytest.fixture

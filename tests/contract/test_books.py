@@ -30,7 +30,7 @@ def show(stage, name, asks, bids=((97, 5),)):
     eventually(lambda: stage.engine.look(seen))
 
 
-@pytest.mark.parametrize("name", SYMBOLS)
+@pytest.mark.parametrize("name", ["tresso", "moonbase"])
 def test_a_market_order_takes_what_is_within_the_slippage_and_no_more(stage, name):
     show(stage, name, asks=[(100, 1), ("100.5", 1), ("100.51", 5)])
     stage.desk.send(f"35=D|11=X|55=BTCUSD|54=1|38=3|40=1|100={name}")
@@ -39,7 +39,7 @@ def test_a_market_order_takes_what_is_within_the_slippage_and_no_more(stage, nam
     stage.assert_settled(placed=1)
 
 
-@pytest.mark.parametrize("name", SYMBOLS)
+@pytest.mark.parametrize("name", ["tresso", "moonbase"])
 def test_a_stop_is_held_until_the_book_reaches_it(stage, name):
     show(stage, name, asks=[(100, 5)])
     stage.desk.send(f"35=D|11=X|55=BTCUSD|54=1|38=2|40=3|99=105|100={name}")

@@ -47,6 +47,7 @@ class Rig:
         self.state = self.core.state
         self.events, self.placed, self.canceled = [], [], []
         self.asked = 0  # how many queries were sent
+        self.instructions = []
         self._filled, self._count = {}, 0
         for venue in rules.venues:
             self.handle(VenueUp(venue))
@@ -61,6 +62,7 @@ class Rig:
             self.store.commit(Batch(changes))
         self.events += changes.events
         for venue, instructions in changes.instructions.items():
+            self.instructions += instructions
             self.placed += [(venue, it.ticket) for it in instructions if isinstance(it, Place)]
             self.canceled += [(venue, it.ticket) for it in instructions if isinstance(it, Cancel)]
             self.asked += sum(isinstance(it, Query) for it in instructions)

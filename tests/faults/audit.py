@@ -11,7 +11,7 @@ from fixengine.core.commands import Scope
 from fixengine.core.events import ExecutionKind
 from fixengine.core.instructions import Cancel, Place
 from fixengine.core.orders import OrderType, Side, TimeInForce
-from fixengine.core.states import PlacementState
+from fixengine.core.states import CancelState, PlacementState
 from fixengine.core.times import SECOND
 from tests.faults import excuses
 from tests.faults.scenario import DROP_COPY, FEE_RATE, NAMELESS
@@ -21,6 +21,7 @@ from tests.faults.view import is_past
 
 ZERO = Decimal(0)
 DEADLINE = 2 * SECOND
+_AT_ONCE = (TimeInForce.IOC, TimeInForce.FOK)
 _PENDING = (ExecutionKind.PENDING_CANCEL, ExecutionKind.PENDING_REPLACE)
 
 
@@ -34,6 +35,7 @@ class AuditedOrder:
     replacing: str | None = None  # the ClOrdID of the last replace
     placements: list = field(default_factory=list)  # as last committed
     fired: bool = False
+    filled: Decimal = ZERO  # as the desk was last told
 
 
 class Audit:
@@ -47,20 +49,25 @@ class Audit:
         self.given_up = set()  # placement ids
         self.taken_down = set()  # order ids
         self.abandoned = set()  # order ids: their desk was away for longer than its grace
+        self.held_cancels = set()  # placement ids: accepted, and their cancels have never been sent
         self.event_count = 0
         self._world, self._timeline = world, world.timeline
         self._released_at = {}  # by placement id: when the commit that lets it be sent began
         self._written = set()
         self._late = set()  # placement ids: the venue's first word on it took longer than the engine waits
         self._cancels = set()
+        self._requests = {}  # placement ids, by the ids of their cancels and amends
         self._pending = set()  # the clients and ClOrdIDs of cancels and replaces that were reported as pending
-        self._written_off = set()
+        self.written_off = set()
         self._admitted = defaultdict(list)  # by client: when each order passed the limits
 
     def venue_order(self, placed):
         """The venue's order that the engine takes this placement for."""
         venue = self._world.venues[placed.venue]
         return venue.known_as(placed) or venue.placed.get(placed.id)
+
+    def placement_named(self, our_id):
+        return self._requests.get(our_id, our_id)
 
     def went_unanswered(self, placed):
         return placed.id in self._late or (placed.state is PlacementState.SENT and self.age_of(placed) >= DEADLINE)
@@ -84,6 +91,7 @@ class Audit:
         for event in changes.events:
             self._timeline.note("commit", event)
             self._on_event(event, changes)
+            self._world.natives.on_event(event, began)
         self.event_count += len(changes.events)
         for known in changes.breaks.values():
             if known.id not in self.breaks:
@@ -131,6 +139,11 @@ class Audit:
             require(not twins or placed.state is not PlacementState.SENT, "twins take turns", ticket, twins)
         self._check_client(self.orders[placed.order_id].client, placed)
 
+    def on_amend(self, amend):
+        """It is being written to its venue."""
+        placed = self.placements[amend.ticket.id]
+        self._check_client(self.orders[placed.order_id].client, placed, amend)
+
     def on_arrival(self, venue, order):
         if not self._world.scenario.rules.prevent_self_trade:
             return
@@ -157,8 +170,10 @@ class Audit:
             self.orders[placement.order_id].placements.append(known)
         if self.went_unanswered(known):
             self._late.add(known.id)
-        for name in ("state", "venue_order_id", "filled", "retired", "in_doubt", "watch_until"):
+        for name in ("state", "venue_order_id", "filled", "retired", "in_doubt", "watch_until", "cancel"):
             setattr(known, name, getattr(placement, name))
+        is_held = known.cancel is CancelState.HELD and known.state is PlacementState.OPEN
+        (self.held_cancels.add if is_held else self.held_cancels.discard)(known.id)
         if placement.state is not PlacementState.QUEUED:
             self._released_at.setdefault(placement.id, began)
 
@@ -175,6 +190,8 @@ class Audit:
             case events.Execution():
                 reached[f"report {event.kind}"] += 1
                 reached["inferred fill"] += event.fill is not None and event.fill.inferred
+                if event.fill is not None:
+                    self.orders[event.order_id].filled = event.filled
                 if event.kind is ExecutionKind.PENDING_REPLACE:
                     order = self.orders[event.order_id]
                     order.before = order.asked
@@ -193,6 +210,10 @@ class Audit:
             case events.CancelSent():
                 reached["cancel sent again"] += event.placement_id in self._cancels
                 self._cancels.add(event.placement_id)
+                self._requests[event.id] = event.placement_id
+            case events.AmendSent():
+                self._requests[event.id] = event.placement_id
+                self._check_amend(event)
             case events.StopFired():
                 order = self.orders[event.order_id]
                 reached[f"fired {order.asked.type}"] += 1
@@ -200,7 +221,7 @@ class Audit:
             case events.TakeDownBegun():
                 self.taken_down.add(event.order_id)
             case events.BreakResolved(closed_placement=True):
-                self._written_off.add(changes.breaks[event.break_id].placement_id)
+                self.written_off.add(changes.breaks[event.break_id].placement_id)
             case events.Killed() | events.Resumed():
                 scope = event.scope, event.name.upper() if event.scope is Scope.INSTRUMENT else event.name
                 (self.halts.add if isinstance(event, events.Killed) else self.halts.remove)(scope)
@@ -216,7 +237,7 @@ class Audit:
             require(event.placement_id not in self._written, "silence is not an answer", event)
         elif event.state is PlacementState.ABSENT:
             denied = self._world.venues[event.venue].denials[event.placement_id] >= 2
-            require(denied or event.placement_id in self._written_off, "silence is not an answer", event)
+            require(denied or event.placement_id in self.written_off, "silence is not an answer", event)
             self.given_up.add(event.placement_id)
 
     def _check_route(self, event):
@@ -226,23 +247,41 @@ class Audit:
         at_market = terms.price is None or (terms.type is OrderType.OCO and order.fired)
         for leg in event.legs:
             require(not self.is_killed(order, leg.venue), "nothing under a kill", event)
-            is_capped = terms.time_in_force is TimeInForce.IOC and not is_past(terms.side, leg.price, terms.price or 0)
+            is_capped = terms.time_in_force in _AT_ONCE and not is_past(terms.side, leg.price, terms.price or 0)
             require(at_market or is_capped or leg.price == terms.price, "placed as asked", event, terms)
             require(terms.venue in (None, leg.venue), "placed as asked", event, terms)
 
         earlier = [placed for placed in order.placements if placed.id < event.legs[0].placement_id]
-        if not any(excuses.may_exceed_its_order(self._world, placed) for placed in earlier):
-            out = sum(leg.quantity for leg in event.legs) + sum(sum(self._truth(placed)[:2]) for placed in earlier)
-            require(out <= terms.quantity, "nothing beyond the quantity", out, "of", terms.quantity, event)
+        self._check_quantity(event, sum(leg.quantity for leg in event.legs), earlier)
 
-    def _truth(self, placed):
-        """How much of it has traded, how much still could, and the value of what has."""
+    def _check_amend(self, event):
+        order = self.orders[event.order_id]
+        require(not self.is_killed(order, event.venue), "nothing under a kill", event)
+        placed = self.placements[event.placement_id]
+        is_alike = order.asked.post_only == placed.post_only and order.asked.venue in (None, event.venue)
+        require(is_alike and event.price == order.asked.price, "placed as asked", event, order.asked)
+        others = [each for each in order.placements if each is not placed and each.id < event.id]
+        self._check_quantity(event, event.quantity, others)
+
+    def _check_quantity(self, event, quantity, others):
+        if not any(excuses.may_exceed_its_order(self._world, placed) for placed in others):
+            out, asked = (
+                quantity + sum(sum(self._truth(placed)[:2]) for placed in others),
+                self.orders[event.order_id].asked,
+            )
+            require(out <= asked.quantity, "nothing beyond the quantity", out, "of", asked.quantity, event)
+
+    def _truth(self, placed, amend=None):
+        """How much of it has traded, the most that still could, the value of each, and its fees in the quote asset."""
         venue = self._world.venues[placed.venue]
-        if (order := venue.placed.get(placed.id)) is not None:
-            return order.filled, order.leaves, order.notional
-        return ZERO, placed.quantity if placed.id in venue.on_its_way else ZERO, ZERO
+        if (order := venue.placed.get(placed.id)) is None:
+            leaves = placed.quantity if placed.id in venue.on_its_way else ZERO
+            return ZERO, leaves, ZERO, leaves * placed.price, ZERO
+        terms = venue.open_terms(order) + ([(amend.quantity - order.filled, amend.price)] if amend else [])
+        most, value = max(leaves for leaves, _ in terms), max(leaves * price for leaves, price in terms)
+        return order.filled, most, order.notional, value, ZERO if order.fee_asset else order.fee
 
-    def _check_client(self, client, new):
+    def _check_client(self, client, new, amend=None):
         """By the venues' truth, which the engine may not have heard yet."""
         rules = self._world.scenario.rules.clients[client]
         limits = rules.limits
@@ -253,23 +292,30 @@ class Audit:
             return
         # A surprise may have put the client over a limit. Then only a new order, which adds to it, can be judged.
         order = self.orders[new.order_id]
-        is_new_order = order.placements[0] is new and not order.fired and self.age_of(new) == 0
-        if not is_new_order and any(excuses.was_surprised(self.venue_order(placed)) for placed in placements):
+        is_new_order = order.placements[0] is new and not order.fired and self.age_of(new) == 0 and not amend
+        base_fee = self._world.witness.children[new.id].known_base_fees.get((client, f"{new.symbol}/USD"), ZERO)
+        if not is_new_order and (base_fee or any(excuses.was_surprised(self.venue_order(p)) for p in placements)):
             return
         self._timeline.reached["limits checked"] += 1
         open_orders, open_notional, position, free = set(), ZERO, ZERO, dict(rules.balances or ())
         for placed in placements:
-            filled, leaves, value = (ZERO, new.quantity, ZERO) if placed is new else self._truth(placed)
+            if placed is new and not amend:
+                filled, leaves, value, open_value, fee = ZERO, new.quantity, ZERO, new.quantity * new.price, ZERO
+            else:
+                filled, leaves, value, open_value, fee = self._truth(placed, amend if placed is new else None)
             open_orders |= {placed.order_id} if leaves else set()
-            open_notional += leaves * placed.price
+            open_notional += open_value
             if placed.symbol == new.symbol:
                 position += filled + leaves if placed.side is new.side else -filled
             if free and placed.side is Side.BUY:
                 free[placed.symbol] += filled
-                free["USD"] -= (value + leaves * placed.price) * (1 + FEE_RATE)
+                free["USD"] -= value + fee + open_value * (1 + FEE_RATE)
             elif free:
                 free[placed.symbol] -= filled + leaves
-                free["USD"] += value * (1 - FEE_RATE)
+                free["USD"] += value - fee
+        position += -base_fee if new.side is Side.BUY else base_fee
+        if free:
+            free[new.symbol] -= base_fee
         require(len(open_orders) <= (limits.max_open_orders or len(open_orders)), "limits", "open orders", new)
         require(open_notional <= (limits.max_open_notional or open_notional), "limits", "open notional", new)
         require(position <= limits.max_position.get(f"{new.symbol}/USD", position), "limits", "position", new)

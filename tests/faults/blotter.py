@@ -65,7 +65,9 @@ class Blotter:
 
     def position(self, symbol):
         lines = [line for line in self.lines.values() if line.last.symbol == symbol]
-        return sum((line.filled if line.last.terms.side is Side.BUY else -line.filled for line in lines), ZERO)
+        traded = sum((line.filled if line.last.terms.side is Side.BUY else -line.filled for line in lines), ZERO)
+        fees = sum(fill.fee for line in lines for fill in line.fills.values() if fill.fee_asset == symbol[:3])
+        return (traded - fees) // 1
 
     def current_name(self, report_or_request):
         is_report = isinstance(report_or_request, Execution)

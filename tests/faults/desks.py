@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from fixengine.core.commands import CancelAll, CancelOrder, PlaceOrder, ReplaceOrder, RequestAllStatus, RequestStatus
 from fixengine.core.orders import OrderType, Side, Terms, TimeInForce
 from tests.faults.blotter import Blotter
-from tests.faults.scenario import TICK
+from tests.faults.scenario import TICK, WITH_IDS
 from tests.faults.sessions import DeskSession
 
 
@@ -54,8 +54,31 @@ class ModelDesk:
         if (target := self._target()) is not None:
             self._request(CancelOrder(self.name, self._name("C"), target.cl_ord_id))
 
-    def replace(self):
-        if (target := self._target()) is None:
+    def reprice(self):
+        """A market maker moves a resting order. With none, it sends one."""
+        lines = [line for line in self.blotter.lines.values() if line.is_open and not (line.cancel or line.replace)]
+        if resting := [line for line in lines if line.last.terms.type is OrderType.LIMIT]:
+            line = self._random.choice(resting)
+            self.replace(replace(line.last, cl_ord_id=line.name))
+        else:
+            self._quote(self._random.choice((Side.BUY, Side.SELL)))
+
+    def burst(self):
+        """More than a venue's rate allows."""
+        for _ in range(self._random.randint(2, 5)):
+            self._quote(Side.BUY)
+            self.cancel()
+
+    def _quote(self, side):
+        symbol, kinds = self._random.choice(list(self._scenario.rules.instruments)), self._scenario.kinds
+        away = TICK * self._random.randint(-2, 4) * (-1 if side is Side.BUY else 1)
+        post_only = "post_only" in kinds and self._random.random() < 0.4
+        venue = self._random.choice((None, WITH_IDS)) if WITH_IDS in self._scenario.rules.venues else None
+        terms = Terms(side, self._quantity(), self._world.middles[symbol] + away, venue=venue, post_only=post_only)
+        self._request(PlaceOrder(self.name, self._name("X"), symbol, terms, sent_at=self._now()))
+
+    def replace(self, target=None):
+        if (target := target or self._target()) is None:
             return
         terms, shift = target.terms, TICK * self._random.randint(-2, 2)
         terms = replace(
@@ -65,6 +88,11 @@ class ModelDesk:
             stop_price=terms.stop_price and terms.stop_price + shift,
             expire_at=self._expiry() if terms.time_in_force is TimeInForce.GTD else None,
         )
+        if terms.type is OrderType.LIMIT and self._random.random() < 0.1:
+            kind = self._random.choice(self._scenario.kinds)
+            terms = replace(terms, post_only=kind == "post_only")
+            if kind in ("ioc", "fok"):
+                terms = replace(terms, time_in_force=TimeInForce(kind), expire_at=None)
         self._request(ReplaceOrder(self.name, self._name("R"), target.cl_ord_id, target.symbol, terms, self._now()))
 
     def mass_cancel(self):
@@ -101,7 +129,7 @@ class ModelDesk:
 
     def _reducing(self, symbol):
         position = self.blotter.position(symbol)
-        kind = self._random.choice(("limit", "stop", "stop", "stop_limit", "oco"))
+        kind = self._random.choice(("limit", "stop", "stop", "stop_limit", "oco", *{"fok"} & {*self._scenario.kinds}))
         terms = self._terms(kind, symbol, Side.SELL if position > 0 else Side.BUY)
         return replace(terms, quantity=min(terms.quantity, abs(position) or Decimal(1)), reduce_only=True)
 
@@ -117,6 +145,11 @@ class ModelDesk:
         match kind:
             case "ioc" | "day":
                 return replace(terms, time_in_force=TimeInForce(kind))
+            case "fok":
+                at_market = {"type": OrderType.MARKET, "price": None} if random.random() < 0.3 else {}
+                return replace(terms, time_in_force=TimeInForce.FOK, **at_market)
+            case "post_only":
+                return replace(terms, post_only=True)
             case "gtd":
                 return replace(terms, time_in_force=TimeInForce.GTD, expire_at=self._expiry())
             case "market":

@@ -13,6 +13,7 @@ DISCREPANCIES = (
     BreakKind.UNEXPLAINED_TRADE,
     BreakKind.UNMATCHED_AMENDMENT,
 )
+_UNCLEAR = ("cancel refused", "no totals", "no average", "amended", "stale answer")
 
 
 def is_muddled(order):
@@ -20,6 +21,28 @@ def is_muddled(order):
     if order is None or "amended" not in order.marks:
         return False
     return order.heard < order.version or not order.marks.isdisjoint(("gap", "stale answer"))
+
+
+def fee_is_unknown(world, placed, order, fills):
+    """The engine was not told what a trade cost, or cannot place that trade in the totals. Its figure is flagged."""
+    is_unheard = not order.heard_fees.issuperset(order.fees)
+    is_flagged = any(fill.fee_estimated for fill in fills)
+    is_unplaced = "no totals" in order.marks and any(fill.inferred and fill.fee_estimated for fill in fills)
+    return is_unplaced or (is_unheard and (is_flagged or is_muddled(order))) or is_on_record(world, placed, order)
+
+
+def is_on_record(world, placed, order):
+    """An amendment was muddled, and a break says that the figures are in doubt."""
+    kinds = world.audit.breaks_on(placed.id)
+    cannot_ask = (
+        BreakKind.UNVERIFIABLE in kinds and is_muddled(order) and world.venues[placed.venue].is_beyond_asking(order)
+    )
+    return cannot_ask or (is_muddled(order) and not kinds.isdisjoint(DISCREPANCIES))
+
+
+def is_unknowable(world, placed, order):
+    """A bust of a closed order was lost, or an operator has closed the order."""
+    return is_muddled(order) or placed.id in world.audit.written_off
 
 
 def is_confusable(world, venue, terms):
@@ -70,7 +93,7 @@ def may_exceed_its_order(world, placed):
 
 def may_cross(world, venue, resting, arriving):
     """When the engine routed the one, it had reason to believe that the other was not at the venue, or not working."""
-    earlier, later = sorted((resting, arriving), key=lambda order: order.placement_id)
+    earlier, later = sorted((resting, arriving), key=lambda order: world.witness.children[order.placement_id].decision)
     was_thought_dead = earlier.placement_id not in world.witness.children[later.placement_id].beside
     has_reason = earlier.placement_id in world.audit.given_up or "reopened" in earlier.marks or is_muddled(earlier)
     return (was_thought_dead and has_reason) or is_confusable(world, venue, earlier)
@@ -101,7 +124,7 @@ def has_cause(world, raised):
     denied = venue.denials[placed.id] >= 2
     match kind:
         case BreakKind.UNKNOWN_OUTCOME:
-            return "acknowledged" not in marks
+            return "acknowledged" not in marks or world.natives.has_amended(placed)
         case BreakKind.MISSING_ORDER:
             return denied
         case BreakKind.STRAY_ORDER:
@@ -109,7 +132,11 @@ def has_cause(world, raised):
         case BreakKind.AMBIGUOUS_MATCH:
             return is_confusable(world, venue.name, placed) or "clock step" in world.troubles
         case BreakKind.UNVERIFIABLE:
-            return f"short snapshot at {venue.name}" in world.troubles or audit.age_of(placed) >= 60 * SECOND
+            if venue.only_replays and ("sequence reset" in world.troubles or denied):
+                return True
+            is_unclear = order is not None and venue.is_beyond_asking(order) and not marks.isdisjoint(_UNCLEAR)
+            is_short = f"short snapshot at {venue.name}" in world.troubles
+            return is_unclear or is_short or audit.age_of(placed) >= 60 * SECOND
         case BreakKind.CANCEL_UNCONFIRMED:
             return audit.age_of(placed) >= 28 * SECOND  # it may have been queued for two
         case BreakKind.PAST_LIMIT:

@@ -4,7 +4,7 @@ from functools import cache
 
 from sqlalchemy import StaticPool, create_engine
 
-from fixengine.core.reports import NoSuchOrder, OrderReport, Snapshot
+from fixengine.core.reports import NoSuchOrder, OrderReport, Snapshot, TradeAmended
 from fixengine.core.states import Word
 from fixengine.runtime.engine import Engine
 from fixengine.store.errors import StoreFault
@@ -47,6 +47,8 @@ class FaultyStore(MemoryStore):
             world.timeline.elapsed += world.scenario.random.randrange(4_000_000)
         super().commit(batch)
         self._host.confirm_heard()
+        for venue in world.venues.values():
+            venue.link.on_commit()
         world.audit.on_commit(batch.changes, began)
         self._host.tell_the_witness()
         if world.scenario.happens("commit fails but holds"):
@@ -95,11 +97,15 @@ class Host:
         if self.engine is None:
             return
         self._timeline.note("engine", "is gone")
+        for order, version, report in (
+            each for item, about in self._heard for each in about if not self._is_replayed(item)
+        ):
+            order.was_lost(version, report)
         self.engine, self._heard, self._handled = None, [], []
         self.world.troubles |= {"outage", "crash"}
         self.world.audit.on_crash()
         for venue in self.world.venues.values():
-            venue.link.cut(0)
+            venue.link.on_crash()
         for desk in self.world.desks.values():
             desk.session.leave(0, reset=self.world.scenario.random.random() < 0.2)
         self._timeline.after(1 + self.world.scenario.a_while() // 2, self.start)
@@ -129,7 +135,7 @@ class Host:
             for order, version, report in about:
                 order.was_heard(version, report)
             if isinstance(item, NoSuchOrder) or (isinstance(item, OrderReport) and _is_denial(item)):
-                self.world.venues[item.venue].denials[item.placement_id] += 1
+                self.world.venues[item.venue].denials[self.world.audit.placement_named(item.placement_id)] += 1
             elif isinstance(item, Snapshot):
                 self.world.venues[item.venue].denials.update(r.placement_id for r in item.orders if _is_denial(r))
                 self.world.audit.on_snapshot(item, {order.placement_id for order, *_ in about})
@@ -139,6 +145,10 @@ class Host:
         for handled in self._handled:
             self.world.witness.on_input(*handled)
         self._handled = []
+
+    def _is_replayed(self, report):
+        venue = report.report.venue if isinstance(report, TradeAmended) else report.venue
+        return self.rules.venues[venue].capabilities.replays
 
     def _listen_in(self, core):
         handle, self._is_new = core.handle, True
@@ -155,6 +165,7 @@ class Host:
         self._turn_is_due = False
         if self.engine is not None:
             try:
+                self.world.natives.before_turn()
                 self.engine.turn()
                 if not self.engine.commit_time:
                     self.confirm_heard()

@@ -1,5 +1,6 @@
 """What one seed switches on. Each seed leaves many faults and features out, so the rest meet more often."""
 
+from dataclasses import dataclass, fields
 from decimal import Decimal
 from random import Random
 
@@ -11,6 +12,7 @@ WITH_IDS, NAMELESS = "with_ids", "nameless"
 TRADERS, DROP_COPY = ("ann", "bob"), "copy"
 TICK = Decimal("0.5")
 FEE_RATE = Decimal("0.001")
+THIRD_ASSET = "BNB"
 
 # How often each happens when it could, if it is on.
 CHANCES = {
@@ -44,11 +46,18 @@ CHANCES = {
     "crash between sends": 0.015,
     "desk repeats order": 0.1,
     "bad order": 0.08,
+    "refuse amend": 0.15,
+    "slow amend": 0.25,
+    "a fill races the amend": 0.3,
+    "an ioc rests": 0.1,
+    "sequence reset": 0.3,
 }
 # The weight of each as the next step of a run, if it is on.
 STEPS = {
     "cancel": 4,
     "replace": 5,
+    "reprice": 5,
+    "burst": 0.7,
     "mass cancel": 0.5,
     "get out": 1.5,
     "status": 0.7,
@@ -96,7 +105,35 @@ THEMES = (
     ((NAMELESS,), ("step clock", "drop report", "drop request", "short snapshot", "reuse an id", "crash")),
     ((WITH_IDS,), ("desk leaves", "desk asks again", "desk stalls", "crash", "crash between sends")),
 )
-KINDS = ("ioc", "market", "stop", "stop_limit", "oco", "day", "gtd", "twin", "directed", "reduce_only", "sweep")
+# With these, the venue that takes our ids is a FIX broker, with every native type.
+BROKER_THEMES = (
+    ((WITH_IDS,), ("reprice", "slow amend", "a fill races the amend", "drop report", "delay report", "crash")),
+    ((WITH_IDS,), ("reprice", "post_only", "refuse amend", "drop request", "delay request", "crash between sends")),
+    ((WITH_IDS,), ("cut link", "crash", "commit fails", "sequence reset", "drop request", "reprice")),
+    ((WITH_IDS, NAMELESS), ("fok", "ioc", "post_only", "get out", "reduce_only", "refuse order", "late fee")),
+)
+KINDS = (
+    *("ioc", "fok", "post_only", "market", "stop", "stop_limit", "oco", "day", "gtd"),
+    *("twin", "directed", "reduce_only", "sweep"),
+)
+# Whether a broker replays, answers status requests, and answers mass status.
+RECOVERIES = ((1, 1, 0), (0, 1, 0), (0, 1, 0), (1, 0, 0), (1, 0, 0), (0, 0, 1), (1, 0, 1), (0, 1, 1))
+
+
+@dataclass
+class Habits:
+    """What FIX leaves to each broker, and the engine is not told."""
+
+    fee_asset: str
+    fees_are_running: bool
+    pays_rebates: bool
+    reports_pending_amends: bool
+    renumbers_on_amend: bool
+    reopens_filled_orders: bool  # by an amend for more that was pending when it filled
+    amends_down_to_filled: bool  # or else it refuses an amend for less than that
+    refuses_stale_ids: bool
+    echoes_ids: bool  # a status answer bears the ClOrdID that it was asked by, and not the latest
+    forgets_closed_orders: bool  # in a mass status, and in refusing a cancel
 
 
 class Scenario:
@@ -112,7 +149,7 @@ class Scenario:
             if random.random() < (0.8 if name in ("cancel", "replace", "move market") else density)
         }
         self.kinds = ["limit", "limit", *(kind for kind in KINDS if random.random() < 0.45)]
-        venues, theme = random.choice(THEMES) if random.random() < 0.5 else (None, ())
+        venues, theme = random.choice(THEMES + BROKER_THEMES) if random.random() < 0.5 else (None, ())
         self.chances |= {name: 2 * CHANCES[name] for name in theme if name in CHANCES}
         self.steps |= {name: 2 * (STEPS | ALWAYS)[name] for name in theme if name in STEPS | ALWAYS}
         self.kinds += 4 * [name for name in theme if name in KINDS]
@@ -121,7 +158,14 @@ class Scenario:
         self.turn_lag = random.choice((100, 5_000, 40_000))
         self.reserved_numbers, self.reports_per_turn = random.choice(((8, 3), (40, 200), (4_000, 200)))
         self.average_places = Decimal(random.choice(("1e-8", "1e-8", "0.01")))
-        self.rules = self._rules(venues)
+        asset = random.choice(("quote", "quote", "base", "received", THIRD_ASSET))
+        self.habits = Habits(asset, *(random.random() < 0.5 for _ in fields(Habits)[1:]))
+        self.rules = self._rules(venues, is_about_brokers=(venues, theme) in BROKER_THEMES)
+        if any(venue.capabilities.amend for venue in self.rules.venues.values()):
+            self.steps["reprice"] = 3 * self.steps.get("reprice", 2)
+            self.chances = {name: CHANCES[name] for name in ("slow amend", "a fill races the amend")} | self.chances
+        if any(venue.capabilities.fok for venue in self.rules.venues.values()):
+            self.kinds.append("fok")
         self.faults_end_at = 0
 
     def happens(self, name):
@@ -148,13 +192,26 @@ class Scenario:
         self.faults_end_at = max(self.faults_end_at, self._timeline.elapsed + duration)
         return duration
 
-    def _rules(self, names):
+    def _broker(self, share_of_natives):
+        random = self.random
+        replays, status, mass_status = random.choice(RECOVERIES)
+        natives = {kind: random.random() < share_of_natives for kind in ("ioc", "fok", "post_only", "amend")}
+        able = Capabilities(True, status, bool(mass_status), request_ids=True, replays=bool(replays), **natives)
+        return VenueRules(able, FEE_RATE, messages_per_second=random.choice((None, None, None, 3, 6, 12)))
+
+    def _rules(self, names, is_about_brokers):
         random = self.random
         with_ids = Capabilities(query_size=random.choice((1, 3)), surveys=random.random() < 0.2)
         venues = {
             WITH_IDS: VenueRules(with_ids, FEE_RATE, queries_per_second=random.choice((20, 100))),
-            NAMELESS: VenueRules(Capabilities(client_ids=False, query_size=0, surveys=True), FEE_RATE),
+            NAMELESS: VenueRules(
+                Capabilities(client_ids=False, query_size=0, surveys=True),
+                FEE_RATE,
+                messages_per_second=random.choice((None, None, None, None, 6)),
+            ),
         }
+        if is_about_brokers or random.random() < 0.45:
+            venues[WITH_IDS] = self._broker(1 if is_about_brokers else 0.7)
         names = names or random.choice(
             ([WITH_IDS], [NAMELESS], [WITH_IDS, NAMELESS], [NAMELESS, WITH_IDS], list(venues))
         )

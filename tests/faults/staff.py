@@ -2,7 +2,9 @@
 
 from fixengine.core.breaks import BreakKind
 from fixengine.core.commands import Kill, Refresh, ResolveBreak, Resume, Scope, TakeDown
-from fixengine.core.states import PlacementState
+from fixengine.core.states import LIVE, UNANSWERED, PlacementState, Word
+from fixengine.core.times import SECOND
+from tests.faults.excuses import is_muddled
 from tests.faults.venues import likeness
 
 NAME = "ops"
@@ -47,8 +49,27 @@ class Operator:
                         if likeness(order) == likeness(placed):
                             venue.close(order)
 
+    def call_the_broker(self):
+        """About each break that the engine cannot settle by asking. The broker sends what was lost, if anything."""
+        for known in list(self._world.audit.breaks.values()):
+            if not known.placement_id or known.id not in self._world.witness.orders[known.order_id].breaks:
+                continue
+            placed, venue = self._world.audit.placements[known.placement_id], self._world.venues[known.venue]
+            order = venue.placed.get(placed.id)
+            never_worked = order is None or order.word is Word.REJECTED
+            if not never_worked and venue.is_beyond_asking(order):
+                venue.send_again(order)
+                if is_muddled(order) and not order.leaves:  # the engine would want its totals twice, when it asks
+                    self._world.timeline.after(SECOND, self._close_if_live, known)
+            elif never_worked and venue.may_deny_a_filled_order and placed.state in UNANSWERED:
+                self._close(known)
+
     def _resume(self, scope, name):
         self._world.host.submit(Resume(NAME, scope, name))
+
+    def _close_if_live(self, known):
+        if self._world.audit.placements[known.placement_id].state in LIVE:
+            self._close(known)
 
     def _close(self, known):
         self._world.host.submit(ResolveBreak(known.id, NAME, "written off", close_placement=True))

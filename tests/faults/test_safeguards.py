@@ -2,8 +2,9 @@
 
 import pytest
 
-from fixengine.core.accounting import booking, fills, precision
-from fixengine.core.at_venue import cancelling, identifying, overdue, reconciling
+from fixengine.core.accounting import booking, fees, fills, precision
+from fixengine.core.at_venue import amending, cancelling, identifying, overdue, reconciling
+from fixengine.core.memory.budget import Budget
 from fixengine.core.memory.markets import Markets
 from fixengine.core.memory.own_prices import OwnPrices
 from fixengine.core.memory.state import State
@@ -117,6 +118,26 @@ def symbol_and_side_beside_a_venues_id(patch):
     patch.setattr(State, "raise_break", lambda *_, **__: None)
 
 
+def the_message_budget(patch):
+    patch.setattr(Budget, "spend", lambda _: None)
+
+
+def room_for_cancels(patch):
+    patch.setattr(Budget, "allows_a_cancel", lambda self, steady: self.allows_a_question(steady, 0))
+
+
+def the_wait_for_an_amend(patch):
+    patch.setattr(replace_plan, "_AMEND_TIME", 0)
+
+
+def knowing_a_confirmed_amend(patch):
+    patch.setattr(amending, "is_confirmed_by", lambda *_: False)
+
+
+def the_asset_of_a_fee(patch):
+    patch.setattr(fees, "asset_named", lambda *_: None)
+
+
 CAUGHT_BY = {
     commit_before_send: "commit before send",
     fill_deduplication: "fills match",
@@ -137,6 +158,11 @@ CAUGHT_BY = {
     the_break_for_a_fill_past_its_limit: "a fill past its limit is a break",
     float_noise_removal: "no break without a cause",
     symbol_and_side_beside_a_venues_id: "fills match",
+    the_message_budget: "the venue's rate",
+    room_for_cancels: "cancels go first",
+    the_wait_for_an_amend: "an amended order stays on the book",
+    knowing_a_confirmed_amend: "a confirmed amend is reported as Replaced",
+    the_asset_of_a_fee: "fees match",
 }
 
 

@@ -18,6 +18,10 @@ PATHS = [
     *("split", "inferred fill", "cancel sent again", "too late to send", "limits checked"),
     *("cancel throttled", "status request refused", "orphan", "stop outlasts its deadline"),
     *("desk resends", "desk resets", "desk sees a gap", "desk gets a repeat"),
+    *("amended", "amend reopens", "a fill races the amend", "stale OrigClOrdID refused"),
+    *("report replayed", "sequence reset", "probe", "mass status", "lost beyond asking", "rate used up"),
+    *("native ioc killed", "native fok filled", "native fok killed", "post-only would take"),
+    *("fee in BTC", "fee in BNB", "rebate"),
 ]
 
 

@@ -1,6 +1,6 @@
 """Two model venues. They keep the truth about every order, and speak in the core's reports."""
 
-from collections import Counter
+from collections import Counter, deque
 from dataclasses import dataclass, field
 from decimal import Decimal
 from itertools import count
@@ -8,8 +8,8 @@ from math import inf, nextafter
 
 from msgspec.structs import replace
 
-from fixengine.core.instructions import Cancel, Place, Query, Survey, Ticket
-from fixengine.core.orders import Side
+from fixengine.core.instructions import Amend, Cancel, Place, Query, Survey, Ticket
+from fixengine.core.orders import Side, TimeInForce
 from fixengine.core.reports import (
     CancelRefused,
     NoSuchOrder,
@@ -22,9 +22,11 @@ from fixengine.core.reports import (
     VenueRestricted,
 )
 from fixengine.core.states import Word
+from fixengine.core.times import SECOND
 from tests.faults.feed import Feed
 from tests.faults.link import Link
 from tests.faults.scenario import FEE_RATE, TICK
+from tests.faults.timeline import require
 from tests.faults.view import is_past
 
 ZERO = Decimal(0)
@@ -48,14 +50,40 @@ class VenueOrder:
     heard: int = 0  # how many of those changes the engine has been told of, each in its turn
     unheard_amendments: set = field(default_factory=set)  # by version
     marks: set = field(default_factory=set, repr=False)  # what has befallen it, which `excuses` reads
+    fees: dict = field(default_factory=dict, repr=False)  # of the trades that stand, by id
+    fee_asset: str | None = None  # None for the quote asset
+    heard_fees: set = field(default_factory=set, repr=False)  # the trades whose fees the engine has been told
+    # Only at a broker.
+    cl_ord_id: int | None = None
+    cancel_id: int | None = None
+    amend: Amend | None = None  # while it is pending
+    lost_reports: list = field(default_factory=list, repr=False)  # each with its version
+    former_ids: list = field(default_factory=list)
+    time_in_force: TimeInForce = TimeInForce.GTC
+    post_only: bool = False
+
+    @property
+    def fee(self):
+        return sum(self.fees.values(), ZERO)
 
     @property
     def leaves(self):
         return max(self.quantity - self.filled, ZERO) if self.word in (Word.OPEN, Word.PENDING) else ZERO
 
+    def was_lost(self, version, report):
+        if isinstance(report, TradeAmended) or not report.is_answer:
+            self.lost_reports.append((version, report))
+
     def was_heard(self, version, report):
         """The engine has dealt with a report made at that version, and no crash can undo that."""
         tells_of_change = isinstance(report, TradeAmended) or report.trade is not None
+        trade, totals = (
+            (report.corrected, report.report) if isinstance(report, TradeAmended) else (report.trade, report)
+        )
+        if trade is not None and trade.fee is not None:
+            self.heard_fees.add(trade.id)
+        if totals.fees is not None and totals.filled is not None and version == self.version:
+            self.heard_fees.update(self.fees)
         if isinstance(report, TradeAmended):
             self.unheard_amendments.discard(version)
         if tells_of_change and version == self.heard + 1:
@@ -77,12 +105,14 @@ def likeness(order):
 
 class ModelVenue:
     _lag = 0  # what the adapter adds to the venue's times, having found its clock behind ours
+    only_replays = may_deny_a_filled_order = False
 
     def __init__(self, world, name):
         self.name = name
         self.orders = []
         self.placed = {}  # the same, by our id
         self.on_its_way = {}  # tickets, by our id
+        self.amends_on_their_way = {}  # by their ids
         self.denials = Counter()  # how often the engine has been told that there is no such order, by our id
         self.link = Link(world, self)
         self.feed = Feed(world, self)
@@ -90,6 +120,39 @@ class ModelVenue:
         self._random = world.scenario.random
         self._ids = count(1)
         self._deaf_until = self._throttled_until = 0
+        self._rate, self._written_at = world.scenario.rules.venues[name].messages_per_second, deque()
+
+    @property
+    def has_throttled(self):
+        return self._throttled_until > 0
+
+    def is_beyond_asking(self, order):
+        return False
+
+    def on_dropped_report(self):
+        pass
+
+    def open_terms(self, order):
+        """How much could still trade at each price: as it stands, and as any amend that is under way would have it."""
+        amends = [each for each in self.amends_on_their_way.values() if each.ticket.id == order.placement_id]
+        amends = (amends if order.leaves else []) + ([order.amend] if order.amend else [])
+        may_trade = order.word is not Word.CANCELED
+        return [
+            (order.leaves, order.price),
+            *((max(a.quantity - order.filled, 0), a.price) for a in amends if may_trade),
+        ]
+
+    def count_message(self):
+        """Returns whether it is within the rate. One that is not gets no answer."""
+        if self._rate is None:
+            return True
+        times, now = self._written_at, self._timeline.elapsed
+        while times and times[0] <= now - SECOND:
+            times.popleft()
+        times.append(now)
+        self._timeline.reached["rate used up"] += len(times) == self._rate
+        require(len(times) <= self._rate or self._world.time_is_lost, "the venue's rate", self._rate, list(times))
+        return len(times) <= self._rate
 
     def on_logon(self):
         self.feed.publish()
@@ -194,22 +257,26 @@ class ModelVenue:
             return
         for price, size in self.feed.books[order.symbol].against(order.side):
             if order.leaves and (price <= order.price if order.side is Side.BUY else price >= order.price):
-                self._fill(order, min(size, order.leaves), price)
+                order.marks.add("took")
+                self._fill(order, min(size, order.leaves), price, takes=True)
 
-    def _fill(self, order, quantity, price):
+    def _fee_on(self, order, trade, takes):
+        return trade.quantity * trade.price * FEE_RATE
+
+    def _fill(self, order, quantity, price, takes=False):
         trade = Trade(f"T{order.version + 1}", quantity, price)  # the same ids serve every order
-        self._change(order, None, trade)
+        self._change(order, None, trade, takes)
         self._tell(order, trade)
 
-    def _change(self, order, old, new):
+    def _change(self, order, old, new, takes=False):
         for sign, trade in ((-1, old), (1, new)):
             if trade is not None:
                 order.filled += sign * trade.quantity
                 order.notional += sign * trade.quantity * trade.price
         if old is not None:
-            del order.trades[old.id]
+            del order.trades[old.id], order.fees[old.id]
         if new is not None:
-            order.trades[new.id] = new
+            order.trades[new.id], order.fees[new.id] = new, self._fee_on(order, new, takes)
             if is_past(order.side, new.price, order.price):
                 order.marks.add("past the limit")
         order.version += 1
@@ -249,7 +316,7 @@ class VenueWithIds(ModelVenue):
         if order.word is Word.FILLED and order.filled < order.quantity:
             order.word = self._random.choice((Word.OPEN, Word.CANCELED))
             order.marks.add("reopened")
-        self._send(order, TradeAmended(own_id, old.id, self._report(order), new))
+        self._send(order, TradeAmended(own_id, old.id, self._report(order), self._with_its_fee(order, new)))
 
     def deny_orders(self):
         self._denies_until = self._timeline.elapsed + self._scenario.a_while()
@@ -283,7 +350,11 @@ class VenueWithIds(ModelVenue):
             self._refuse(ticket, Refusal.NOT_YET)
         elif self._scenario.happens("refuse cancel"):
             self._refuse(ticket, self._random.choice((Refusal.FINAL, Refusal.UNSURE)))
-        elif (sticks := self._scenario.happens("cancel sticks")) or self._scenario.happens("slow cancel"):
+        else:
+            self._take_off(order)
+
+    def _take_off(self, order):
+        if (sticks := self._scenario.happens("cancel sticks")) or self._scenario.happens("slow cancel"):
             order.cancel_pending = True
             self._tell(order)
             delay = self._scenario.an_age() if sticks else self._scenario.a_while()
@@ -319,8 +390,14 @@ class VenueWithIds(ModelVenue):
         if self._scenario.happens("anomaly"):
             report = replace(report, anomaly="a field is unreadable")
             order.marks.add("anomaly")
-            self.link.report(VenueDoubted(self.name, "a frame is unreadable"))
+            self._doubt("a frame is unreadable")
         self._send(order, report)
+
+    def _doubt(self, text):
+        self.link.report(VenueDoubted(self.name, text))
+
+    def _with_its_fee(self, order, trade):
+        return trade
 
     def _report(self, order, trade=None, *, is_answer=False):
         average = (order.notional / order.filled).quantize(self._scenario.average_places) if order.filled else None

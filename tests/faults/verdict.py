@@ -8,7 +8,7 @@ from fixengine.core.breaks import BreakKind
 from fixengine.core.events import Execution
 from fixengine.core.memory.state import State
 from fixengine.core.orders import OrderType, Side, Status, TimeInForce
-from fixengine.core.states import PlacementState
+from fixengine.core.states import LIVE, PlacementState
 from fixengine.core.times import SECOND
 from tests.faults import excuses
 from tests.faults.scenario import DROP_COPY, FEE_RATE, WITH_IDS
@@ -23,10 +23,24 @@ def check_all(world):
     lines = {order_id: line for desk in world.desks.values() for order_id, line in desk.blotter.lines.items()}
     _all_is_delivered_and_answered(world)
     owners = _owners(world)
-    _fills_match(world, lines, owners)
+    inexact = _fills_match(world, lines, owners)
     _open_orders_match(world, lines, owners)
     check_memory(world)
     _ledger_is_the_sum_of_the_fills(world, lines)
+    _ledger_is_the_venues_truth(world, owners, inexact)
+    world.natives.check_trades()
+
+
+def wrong_in_silence(world):
+    """The orders that the engine cannot ask about, has wrong, and has no break for."""
+    venue, found = world.venues[WITH_IDS], []
+    for order in venue.placed.values():
+        placed = world.audit.placements[order.placement_id]
+        is_wrong = placed.filled != order.filled or (placed.state in LIVE) != bool(order.leaves)
+        if is_wrong and venue.is_beyond_asking(order) and not excuses.is_unknowable(world, placed, order):
+            world.timeline.reached["lost beyond asking"] += 1
+            found += [] if world.witness.orders[placed.order_id].breaks else [order]
+    return found
 
 
 def check_memory(world):
@@ -110,7 +124,8 @@ def _owners(world):
 
 
 def _fills_match(world, lines, owners):
-    booked = defaultdict(list)
+    """Returns the clients that have a fill whose figures the engine was not given."""
+    booked, inexact = defaultdict(list), set()
     for line in lines.values():
         for fill in line.fills.values():
             booked[fill.placement_id].append(fill)
@@ -121,11 +136,14 @@ def _fills_match(world, lines, owners):
         # An inferred fill is as exact as the venue's average.
         leeway = ROUNDING + any(f.inferred for f in fills) * quantity * world.scenario.average_places
         equal = sum(f.quantity for f in fills) == quantity and abs(sum(f.notional for f in fills) - value) < leeway
-        if equal:
-            fee_error = abs(sum(f.fee for f in fills) - value * FEE_RATE)
-            require(fee_error < ROUNDING + leeway * FEE_RATE * (placed.venue == WITH_IDS), "fees match", order, fills)
-        else:
-            require(_is_on_record(world, placed, order), "fills match", order, fills)
+        has_its_fees = equal and _fees_match(order, fills, ROUNDING + leeway * FEE_RATE * (placed.venue == WITH_IDS))
+        if not has_its_fees:
+            inexact.add(world.audit.orders[placed.order_id].client)
+        if equal and not has_its_fees:
+            require(excuses.fee_is_unknown(world, placed, order, fills), "fees match", order, order.fee, fills)
+            world.timeline.reached["excused: a fee never heard"] += 1
+        elif not equal:
+            require(excuses.is_on_record(world, placed, order), "fills match", order, fills)
             world.timeline.reached["excused: muddled amendment"] += 1
         if order is not None and order.filled > order.quantity and equal:
             require(BreakKind.OVERFILL in world.audit.breaks_on(placed.id), "an overfill is a break", order)
@@ -136,10 +154,14 @@ def _fills_match(world, lines, owners):
                 require(excuses.is_confusable(world, venue.name, order), "fills match", "nobody owns", order)
                 require(_is_noticed(world, venue, order, owners), "fills match", "no break tells of", order)
                 world.timeline.reached["excused: lost among lookalikes"] += 1
+    return inexact
 
 
-def _is_on_record(world, placed, order):
-    return excuses.is_muddled(order) and not world.audit.breaks_on(placed.id).isdisjoint(excuses.DISCREPANCIES)
+def _fees_match(order, fills, leeway):
+    owed = Counter({order.fee_asset: order.fee} if order else {})
+    for fill in fills:
+        owed[fill.fee_asset and fill.fee_asset.upper()] -= fill.fee
+    return all(abs(amount) < (ROUNDING if asset else leeway) for asset, amount in owed.items())
 
 
 def _is_noticed(world, venue, order, owners):
@@ -182,7 +204,7 @@ def _open_orders_match(world, lines, owners):
         require(order_id not in audit.taken_down, "a cancel takes effect", line.last)
         reopened = any("reopened" in order.marks for order, p in owners.items() if p.order_id == order_id)
         require(order_id not in audit.abandoned or reopened, "cancel on disconnect", line.last)
-        at_once = terms.time_in_force is TimeInForce.IOC or terms.type is OrderType.MARKET
+        at_once = terms.time_in_force in (TimeInForce.IOC, TimeInForce.FOK) or terms.type is OrderType.MARKET
         at_once = at_once or (audited.fired and terms.type is not OrderType.STOP_LIMIT)
         require(is_held or is_stuck or not at_once, "an immediate order does not rest", line.last)
         overdue = terms.expire_at is not None and terms.expire_at < state.now - 10 * SECOND
@@ -197,8 +219,25 @@ def _ledger_is_the_sum_of_the_fills(world, lines):
         sign = 1 if line.last.terms.side is Side.BUY else -1
         for fill in line.fills.values():
             moved[line.last.client][line.last.symbol[:3]] += sign * fill.quantity
-            moved[line.last.client]["USD"] -= sign * fill.notional + fill.fee
+            moved[line.last.client]["USD"] -= sign * fill.notional
+            moved[line.last.client][(fill.fee_asset or "USD").upper()] -= fill.fee
     for client, account in world.host.engine.core.state.ledger.accounts.items():
         for asset in sorted({*account.moved, *moved[client]}):
             difference = abs(account.moved[asset] - moved[client][asset])
             require(difference < Decimal("1e-15"), "the ledger is the sum of the fills", client, asset, difference)
+
+
+def _ledger_is_the_venues_truth(world, owners, inexact):
+    moved, traded = defaultdict(Counter), Counter()
+    for order, placed in owners.items():
+        client, sign = world.audit.orders[placed.order_id].client, 1 if order.side is Side.BUY else -1
+        moved[client].update({order.symbol: sign * order.filled, "USD": -sign * order.notional})
+        moved[client][order.fee_asset or "USD"] -= order.fee
+        traded[client] += order.filled
+    for client, account in world.host.engine.core.state.ledger.accounts.items():
+        for asset in sorted({*account.moved, *moved[client]}) if client not in inexact else ():
+            leeway = 100 * ROUNDING + (asset == "USD") * 2 * traded[client] * world.scenario.average_places
+            difference = abs(account.moved[asset] - moved[client][asset])
+            require(difference < leeway, "balances equal the venues'", client, asset, difference)
+            if (instrument := f"{asset}/USD") in account.positions:
+                require(account.position(instrument) == account.moved[asset], "balances equal the venues'", instrument)

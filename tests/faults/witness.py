@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from operator import attrgetter
 
+from msgspec.structs import replace
+
 from fixengine.core import events
 from fixengine.core.breaks import BreakKind
 from fixengine.core.commands import Scope, Tick
@@ -28,8 +30,13 @@ _HELD = (OrderType.STOP, OrderType.STOP_LIMIT)
 class Child:
     leg: events.Leg
     placed_at: int
-    beside: frozenset  # the ids of those that were live when it was routed
-    known_fills: dict  # by placement, when it was routed
+    limit: Decimal  # the loosest that it has been given
+    # As it was last routed or amended: that event's id, the ids of those that were live, the fills by placement, and
+    # the fees in the base asset by client and instrument.
+    decision: int = 0
+    beside: frozenset = frozenset()
+    known_fills: dict = field(default_factory=dict)
+    known_base_fees: dict = field(default_factory=dict)
     state: PlacementState = PlacementState.SENT
     filled: Decimal = ZERO
     asked_since: int | None = None  # with no answer
@@ -49,6 +56,7 @@ class Parent:
     fired_at: int | None = None  # while it has its work to do
     cancel: str | None = None  # the ClOrdID of the one that is pending
     replace: object = None  # the request that is pending
+    amend: events.AmendSent | None = None  # by which that is being done
     waits: dict = field(default_factory=dict)  # since when, by what it waits for
     children: list = field(default_factory=list)
     breaks: dict = field(default_factory=dict)  # the kinds of those that the engine has not withdrawn, by id
@@ -75,6 +83,7 @@ class Witness:
         self.orders, self.children, self.view = {}, {}, None
         self._world = world
         self._halts, self._positions, self._fills = set(), Counter(), {}
+        self._base_fees = Counter()
         self._other_breaks = {}  # those on no order, by id
         self._at = 0
 
@@ -95,6 +104,8 @@ class Witness:
         self._note_answers(item)
         for event in caused:
             self._on_event(event)
+        if isinstance(item, OrderReport):
+            self._check_confirmation(item)
         for order in dict.fromkeys(self.orders[event.order_id] for event in caused if event.order_id):
             self._check_leaves(order)
         for event in caused:
@@ -126,8 +137,25 @@ class Witness:
     def _note_answers(self, item):
         about = item.orders if isinstance(item, Snapshot) else [item.report if isinstance(item, TradeAmended) else item]
         for report in about:
-            if isinstance(report, OrderReport | NoSuchOrder) and report.placement_id in self.children:
-                self.children[report.placement_id].asked_since = None
+            if isinstance(report, OrderReport | NoSuchOrder) and (child := self._child_named(report.placement_id)):
+                child.asked_since = None
+
+    def _child_named(self, our_id):
+        return self.children.get(self._world.audit.placement_named(our_id))
+
+    def _check_confirmation(self, report):
+        placed = self._world.audit.placements.get(self._world.audit.placement_named(report.placement_id))
+        amend = placed and placed.order_id in self.orders and self.orders[placed.order_id].amend
+        if amend and amend.id == report.placement_id and not report.is_answer:
+            is_unclear = report.filled is None and report.quantity != amend.quantity
+            require(report.amend_pending or is_unclear, "a confirmed amend is reported as Replaced", report)
+
+    def _decided(self, event, children):
+        live = frozenset(id_ for id_, child in self.children.items() if child.state in LIVE)
+        fills = {id_: child.filled for id_, child in self.children.items() if child.filled}
+        for child in children:
+            child.decision, child.beside, child.known_fills = event.id, live, fills
+            child.known_base_fees = dict(self._base_fees)
 
     def _on_event(self, event):
         order = self.orders.get(event.order_id)
@@ -144,15 +172,21 @@ class Witness:
                     order.cancel = None
                     order.waits.pop("cancel")
                 if order.replace is not None and order.replace.cl_ord_id == event.cl_ord_id:
-                    order.replace = None
+                    order.replace = order.amend = None
                     order.waits.pop("replace")
             case events.Routed() if event.legs:
+                order.amend = None
                 self._check_gate(order, event)
-                live = frozenset(id_ for id_, child in self.children.items() if child.state in LIVE)
-                fills = {id_: child.filled for id_, child in self.children.items() if child.filled}
-                for leg in event.legs:
-                    order.children.append(Child(leg, self._at, live, fills))
-                    self.children[leg.placement_id] = order.children[-1]
+                children = {leg.placement_id: Child(leg, self._at, leg.price) for leg in event.legs}
+                self._decided(event, children.values())
+                order.children += children.values()
+                self.children |= children
+            case events.AmendSent():
+                child, order.amend = self.children[event.placement_id], event
+                leg = replace(child.leg, quantity=event.quantity - child.filled, price=event.price)
+                self._check_gate(order, events.Routed(event.id, event.at, order.client, order.id, "amend", (leg,)))
+                self._decided(event, [child])
+                child.limit = event.price if is_past(order.terms.side, event.price, child.limit) else child.limit
             case events.PlacementMoved():
                 self._on_move(order, event)
             case events.StopFired():
@@ -203,7 +237,12 @@ class Witness:
             order.replace = self._world.desks[order.client].blotter.asked[event.cl_ord_id]
             order.waits["replace"] = self._at
         elif event.kind is Kind.REPLACED:
-            order.replace = None
+            if order.amend is not None:
+                child = self.children[order.amend.placement_id]
+                child.leg = replace(
+                    child.leg, quantity=max(order.amend.quantity, child.filled), price=order.amend.price
+                )
+            order.replace = order.amend = None
             order.waits.pop("replace")
             order.armed = order.armed or (order.terms.type is OrderType.OCO and order.fired_at is None)
         elif event.kind in _ENDS:
@@ -220,6 +259,10 @@ class Witness:
         change -= ZERO if fill.amends is None else self._fills[fill.amends].quantity
         self.children[fill.placement_id].filled += change
         self._positions[order.client, order.instrument] += change if order.terms.side is Side.BUY else -change
+        for sign, each in ((event.kind is not Kind.BUST, fill), (-1, self._fills.get(fill.amends))):
+            if each is not None and (each.fee_asset or "").upper() == order.instrument[:3]:
+                self._positions[order.client, order.instrument] -= sign * each.fee
+                self._base_fees[order.client, order.instrument] += sign * each.fee
         if event.kind is Kind.FILL and order.terms.type is OrderType.OCO and not order.terms.keep_stop:
             order.armed = False
         if event.kind is Kind.BUST and order.terms.type is OrderType.OCO and not order.filled and not order.ended:
@@ -239,7 +282,7 @@ class Witness:
         return sum(child.leg.quantity - child.filled for child in sent)
 
     def _check_given_up(self, order, event):
-        has_nothing_to_do = order.terms.reduce_only and self._reducible(order) <= 0
+        has_nothing_to_do = order.terms.reduce_only and self._reducible(order) < 1
         is_told = BreakKind.STUCK_STOP in order.breaks.values()
         require(has_nothing_to_do or is_told or "rested" in order.waits, "a reached stop trades or is a break", event)
 
@@ -273,20 +316,20 @@ class Witness:
             require(notional <= (limits.max_order_notional or notional), "limits", "order notional", event)
             require(quantity <= limits.max_order_quantity.get(instrument.name, quantity), "limits", "quantity", event)
             require(limits.instruments is None or instrument.name in limits.instruments, "limits", event)
-        if terms.reduce_only:
+        if terms.reduce_only and order.amend is None:  # an amend claims no more than the placement had
             require(quantity <= self._reducible(order) - self._being_closed(order), "the gate", "reduce-only", event)
         if order.replace is not None and not self._world.time_is_lost:
             require(at - order.waits["replace"] <= view.rules.max_order_age, "the gate", "age", event)
 
     def _check_price(self, event):
-        order, limit = self.orders[event.order_id], self.children[event.fill.placement_id].leg.price
+        order, limit = self.orders[event.order_id], self.children[event.fill.placement_id].limit
         if event.kind is not Kind.BUST and is_past(order.terms.side, event.fill.price, limit):
             require(BreakKind.PAST_LIMIT in order.breaks.values(), "a fill past its limit is a break", event)
 
     def _check_leaves(self, order):
         """What is neither working nor planned may last only while the order is on its way to something else."""
         terms, working = order.terms, order.working
-        at_once = terms.type is OrderType.MARKET or terms.time_in_force is TimeInForce.IOC
+        at_once = terms.type is OrderType.MARKET or terms.time_in_force in (TimeInForce.IOC, TimeInForce.FOK)
         is_planned = order.fired_at is not None or order.replace is not None or (order.armed and terms.type in _HELD)
         # A part of a stop-limit that was refused is tried again, until the stop's deadline makes it a break.
         is_tried = "rested" in order.waits and not self._has_waited(order.waits["rested"], STOP_DEADLINE)

@@ -9,9 +9,11 @@ from fixengine.core.times import MINUTE, SECOND
 from fixengine.desks import outbox
 from tests.faults import verdict
 from tests.faults.audit import Audit
+from tests.faults.broker import Broker
 from tests.faults.desks import ModelDesk
 from tests.faults.edits import EDITS
 from tests.faults.host import Host
+from tests.faults.natives import Natives
 from tests.faults.scenario import DROP_COPY, NAMELESS, TICK, WITH_IDS, Scenario
 from tests.faults.staff import NAME, Operator
 from tests.faults.timeline import Timeline, require
@@ -38,9 +40,12 @@ class World:
         self.troubles = set()  # what has gone wrong, for `excuses`
         self.last_order = None
         rules, models = self.scenario.rules, {WITH_IDS: VenueWithIds, NAMELESS: NamelessVenue}
+        if WITH_IDS in rules.venues and rules.venues[WITH_IDS].capabilities.request_ids:
+            models[WITH_IDS] = Broker
         self.middles = dict.fromkeys(rules.instruments, Decimal(100))
         self.audit = Audit(self)
         self.witness = Witness(self)
+        self.natives = Natives(self)
         self.host = Host(self)
         self.venues = {name: models[name](self, name) for name in rules.venues}
         self.desks = {name: ModelDesk(self, name) for name in rules.clients}
@@ -57,6 +62,7 @@ class World:
     def run(self):
         self.timeline.note("rules", self.scenario.rules.venues, *self.scenario.rules.instruments.values())
         self.timeline.note("clients", *self.scenario.rules.clients.values())
+        self.timeline.note("habits", self.scenario.habits)
         self._move_market()
         self.host.start()
         self._tick()
@@ -85,16 +91,26 @@ class World:
         if self.host.next_rules is not self.scenario.rules:
             self.host.restart_with(self.scenario.rules)
         self.timeline.run_for(LAST_ECHO + max(self.scenario.faults_end_at - self.timeline.elapsed, 0))
-        if WITH_IDS in self.venues:
-            self.venues[WITH_IDS].send_statement()
         self._tick_interval = 2 * SECOND
+        if WITH_IDS in self.venues:
+            self._await_breaks_for_lost_reports()
+            self.venues[WITH_IDS].send_statement()
         self._let_converge()
+
+    def _await_breaks_for_lost_reports(self):
+        """Where the engine cannot ask, only a break would make an operator call the broker."""
+        for _ in range(10):
+            if not (untold := verdict.wrong_in_silence(self)):
+                return
+            self.timeline.run_for(10 * SECOND)
+        require(False, "a lost report is a break", *untold)
 
     def _let_converge(self):
         """Until it has been quiet for a whole reconciliation. One step may lead to the next, but not for ever."""
         for _ in range(5):
             before = self.audit.event_count
             self._operator.settle_ambiguities()
+            self._operator.call_the_broker()
             self.timeline.run_for(self.scenario.rules.reconcile_interval + 8 * SECOND)
             if self.audit.event_count == before and not self._an_order_expires_soon():
                 return
@@ -108,8 +124,9 @@ class World:
     def _reconcile_again(self):
         before = self.audit.event_count
         self.timeline.note("once more")
-        for name in self.venues:
-            self.host.submit(VenueDoubted(name, "once more"))
+        for name, venue in self.venues.items():
+            if not venue.only_replays:
+                self.host.submit(VenueDoubted(name, "once more"))
         self.timeline.run_for(4 * SECOND)
         require(self.audit.event_count == before, "reconciling again changes nothing")
 
@@ -142,8 +159,12 @@ class World:
         venue, session = random.choice(list(self.venues.values())), random.choice(list(self.desks.values())).session
         trader = random.choice([desk for name, desk in self.desks.items() if name != DROP_COPY])
         match step:
-            case "place" | "cancel" | "replace" | "mass cancel" | "get out" | "status":
+            case "place" | "cancel" | "replace" | "burst" | "mass cancel" | "get out" | "status":
                 getattr(trader, step.replace(" ", "_"))()
+            case "reprice":
+                for _ in range(2):
+                    trader.reprice()
+                    self.timeline.run_for(SECOND // 3)
             case "trade" | "cancel unasked" | "foreign order" | "refuse status requests" | "throttle cancels":
                 getattr(venue, step.replace(" ", "_"))()
             case "amend trade" | "deny orders" if WITH_IDS in self.venues:
@@ -168,9 +189,11 @@ class World:
             case "cut link" | "long outage":
                 self.troubles.add("outage")
                 venue.link.cut(a_while() if step == "cut link" else self.scenario.an_age())
+                if self._random.random() < 0.5:
+                    venue.trade()
             case "leave a side door":
                 self.troubles.add("outage")
-                venue.link.cut(self.scenario.an_age(), leaves_a_side_door=venue.name == WITH_IDS)
+                venue.link.cut(self.scenario.an_age(), leaves_a_side_door=type(venue) is VenueWithIds)
             case "edit the configuration":
                 self.troubles.add("edit")
                 self.host.restart_with(random.choice(EDITS)(self.scenario.rules, random))

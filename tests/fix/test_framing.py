@@ -16,11 +16,11 @@ from fixengine.core.amounts import EXACT
 from fixengine.core.orders import TimeInForce
 from fixengine.desks import reports
 from fixengine.desks.requests import Translator
-from fixengine.fix.framing import Framer, Garbled, Refused, encode, frame_bytes
+from fixengine.fix.framing import Frame, Framer, Garbled, Refused, encode, frame_bytes
 from fixengine.fix.session import Session, acceptor_settings
 from fixengine.fix.values import body, format_timestamp, parse_timestamp
-from fixengine.venues.tresso.fix_messages import Messages
-from fixengine.venues.tresso.ids import OrderIds
+from fixengine.venues.fix.dialect import Dialect
+from fixengine.venues.fix.reading import Reader
 from tests.core.rig import Rig, rules
 
 values = st.binary(min_size=1, max_size=12).filter(lambda value: b"\x01" not in value)
@@ -144,14 +144,15 @@ def test_no_message_from_a_desk_raises_and_every_order_is_answered_or_placed(sai
             assert answers or len(conversation.rig.placed) > placed
 
 
-@given(st.lists(odd_fields, max_size=5))
-def test_no_report_from_a_venue_raises_or_unbalances_the_order(said):
-    rig, ids = Rig(rules()), OrderIds("ST-1")
+@given(st.lists(odd_fields, max_size=5), st.booleans())
+def test_no_report_from_a_venue_raises_or_unbalances_the_order(said, is_distrustful):
+    rig, dialect = Rig(rules()), Dialect()
     rig.order("buy", 10, 100)
-    [order], translate = rig.state.orders.values(), Messages("north", "ST-1", ids)
+    dialect.distrusts_faulty_reports = is_distrustful
+    [order], reader = rig.state.orders.values(), Reader("north", dialect, str)
     for fields in said:
-        fields = {"39": "1", "17": "E"} | fields | {"11": ids.venue_id(rig.placed[0][1].id)}
-        rig.handle(translate.execution_report(fields))
-        rig.handle(translate.order_cancel_reject(fields))
+        fields = {"39": "1", "17": "E"} | fields | {"11": str(rig.placed[0][1].id)}
+        rig.handle(reader.execution_report(Frame(fields, body(fields))))
+        rig.handle(reader.order_cancel_reject(fields))
     with localcontext(EXACT):
         assert 0 <= order.filled == rig.state.ledger.accounts["a"].position("BTC/USD")

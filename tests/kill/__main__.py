@@ -9,7 +9,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from tests.contract.venues import ROUTES
+from tests.contract.venues import EVERY_BROKER, ROUTES
 from tests.kill.killing import kill_and_check
 from tests.kill.trial import Trial
 
@@ -19,7 +19,7 @@ SHOWN_PROBLEMS = 30
 def main():
     parser = argparse.ArgumentParser("scripts/kill-test", description=__doc__)
     parser.add_argument("--kills", type=int, default=200, metavar="N", help="default: 200")
-    parser.add_argument("--venue", choices=ROUTES, default="tresso", help="default: tresso, over FIX")
+    parser.add_argument("--venue", choices=ROUTES + EVERY_BROKER, default="tresso", help="default: tresso, over FIX")
     parser.add_argument("--seed", type=int, metavar="S", help="fixes the choices, but not the timing")
     options = parser.parse_args()
     if options.kills < 1:

@@ -10,8 +10,8 @@ _PENDING_STATUSES = "A6E"
 _NOTIONAL_TOLERANCE = Decimal("1e-6")
 
 
-def disagreements(blotters, venue_orders):
-    """Empty once everything has converged."""
+def disagreements(blotters, venue_orders, amends=False):
+    """Empty once everything has converged. Where the venue `amends`, its order bears only the latest price."""
     by_price = defaultdict(list)
     for placed in venue_orders:
         by_price[placed.price].append(placed)
@@ -19,13 +19,15 @@ def disagreements(blotters, venue_orders):
     for blotter in blotters:
         for order in blotter.orders:
             placements = {request: by_price.pop(request.price, []) for request in order.requests}
+            granted = [request for request in order.requests if request.granted and request.kind != "F"]
             for request, placed in placements.items():
-                found += _request_problems(request, placed)
+                is_amended = amends and request in granted[:-1] and not placed
+                found += () if is_amended else _request_problems(request, placed, amends)
             found += _order_problems(order, [one for placed in placements.values() for one in placed])
     return found + [f"no desk asked for {placed}" for strangers in by_price.values() for placed in strangers]
 
 
-def _request_problems(request, placed):
+def _request_problems(request, placed, amends):
     name, taken = request.cl_ord_id, [one for one in placed if one.state != "rejected"]
     if len(placed) > 1:
         yield f"{name} was doubled: the venue got it {len(placed)} times"
@@ -38,7 +40,7 @@ def _request_problems(request, placed):
         wanted = max(request.quantity - Decimal(request.answer[14]), 0)
         if wanted and not taken:
             yield f"{name} was lost: it was accepted, but the venue does not have it"
-        elif taken and taken[0].quantity != wanted:
+        elif taken and taken[0].quantity not in ((wanted, request.quantity, taken[0].filled) if amends else (wanted,)):
             yield f"{name} was placed for {taken[0].quantity}, not {wanted}"
 
 

@@ -7,7 +7,7 @@ from tests.kill.trial import Trial
 
 
 @pytest.mark.timeout(300)
-@pytest.mark.parametrize("route", ["tresso", "moonbase"])
+@pytest.mark.parametrize("route", ["tresso", "moonbase", "broker-4.4-replay-native"])
 def test_kills_under_load_lose_nothing_and_double_nothing(tmp_path, route):
     with Trial(tmp_path, route, seed=2) as trial:
         assert kill_and_check(trial, kills=3) == []

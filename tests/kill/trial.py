@@ -50,7 +50,7 @@ class Trial:
         with ExitStack() as stack:
             self._thread = stack.enter_context(SimulatorThread())
             # Over REST each lost order costs an error, and kills lose orders faster than the usual budget allows.
-            simulator = simulator_for(self._route, **({} if self._route == "moonbase" else {"errors_before_ban": None}))
+            simulator = simulator_for(self._route, **({"errors_before_ban": None} if "tresso" in self._route else {}))
             self.venue = self._thread.start(simulator)
             self.site = site_for(self._folder, {self._route: self.venue}, **self._changes)
             if "rest" in self._route:
@@ -128,7 +128,7 @@ class Trial:
         while True:
             placed = self.venue.orders()
             with self._blotters() as blotters:
-                problems = checks.disagreements(blotters, placed)
+                problems = checks.disagreements(blotters, placed, amends=self._route.endswith("-native"))
             if self.faults() or not problems or time.monotonic() > deadline:
                 return self.faults() or problems
             time.sleep(0.1 + len(placed) / 10_000)

@@ -2,7 +2,16 @@ from contextlib import ExitStack
 
 import pytest
 
-from fixengine.sim import MoonbaseSettings, MoonbaseSimulator, SimulatorThread, TressoSettings, TressoSimulator
+from fixengine.sim import (
+    BrokerSettings,
+    BrokerSimulator,
+    MoonbaseSettings,
+    MoonbaseSimulator,
+    SimulatorThread,
+    TressoSettings,
+    TressoSimulator,
+)
+from tests.sim.broker_client import BrokerClient
 from tests.sim.clients import FixClient, PhoenixClient, RestClient, open_socket, signed_url
 
 
@@ -66,3 +75,30 @@ def dial():
 @pytest.fixture
 def phoenix(moonbase, dial):
     return dial(moonbase)
+
+
+@pytest.fixture
+def start_broker(thread):
+    return lambda **settings: thread.start(BrokerSimulator(BrokerSettings(**settings)))
+
+
+@pytest.fixture
+def call():
+    """Connect to a broker, without logging on."""
+    with ExitStack() as stack:
+
+        def call(broker, **options):
+            client = BrokerClient(broker, **options)
+            stack.enter_context(client.socket)
+            return client
+
+        yield call
+
+
+@pytest.fixture
+def trade_at(start_broker, call):
+    def trade_at(**settings):
+        broker = start_broker(**settings)
+        return broker, call(broker).log_on()
+
+    return trade_at

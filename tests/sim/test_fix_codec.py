@@ -5,7 +5,7 @@ import simplefix
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fixengine.sim.tresso.fix_codec import MAX_BODY_BYTES, FramingError, Parser, frame, join_fields
+from fixengine.sim.fix.codec import MAX_BODY_BYTES, FramingError, Parser, frame, join_fields
 
 quick = settings(derandomize=True, deadline=None, max_examples=100)
 VALUES = st.text(st.characters(codec="latin-1", exclude_characters="\x01"), min_size=1) | st.just("8=FIX.4.2")

@@ -103,7 +103,8 @@ class Site:
     def assert_no_secret_was_written(self):
         """Every engine that a test runs ends with this."""
         sections = [*self.settings["clients"].values(), *self.settings["venues"].values()]
-        secrets = [section[key] for section in sections for key in ("secret", "secret_key") if key in section]
+        keys = ("secret", "secret_key", "password")
+        secrets = [section[key] for section in sections for key in keys if section.get(key)]
         secrets.append(PASSWORD)
         pattern = re.compile(b"|".join([rb"eyJ[\w-]{10,}\.eyJ", *(re.escape(secret.encode()) for secret in secrets)]))
         for path in [*self.data_dir.rglob("*"), *self.folder.glob("*.log")]:

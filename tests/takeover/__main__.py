@@ -11,7 +11,7 @@ from itertools import cycle, islice
 from pathlib import Path
 from statistics import median
 
-from tests.contract.venues import ROUTES
+from tests.contract.venues import EVERY_BROKER, ROUTES
 from tests.takeover.failures import FAILURES, take_over
 from tests.takeover.pair import Pair
 
@@ -22,7 +22,7 @@ def _options():
     parser = argparse.ArgumentParser("scripts/takeover-test", description=__doc__)
     parser.add_argument("--takeovers", type=int, default=50, metavar="N", help="default: 50")
     parser.add_argument("--only", nargs="+", choices=FAILURES, default=list(FAILURES), help="default: a mix of all")
-    parser.add_argument("--venue", choices=ROUTES, default="tresso", help="default: tresso, over FIX")
+    parser.add_argument("--venue", choices=ROUTES + EVERY_BROKER, default="tresso", help="default: tresso, over FIX")
     parser.add_argument("--lease-seconds", type=float, default=2, metavar="S", help="default: 2")
     parser.add_argument("--heartbeat-seconds", type=int, default=1, metavar="S", help="Tresso's HeartBtInt; default: 1")
     parser.add_argument("--seed", type=int, default=random.randrange(1_000_000), help="fixes choices, but not timing")

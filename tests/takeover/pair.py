@@ -110,8 +110,10 @@ class Pair:
             fix={"listen": f"127.0.0.1:{site.fix_port}"},
             api={"listen": f"127.0.0.1:{site.api_port}"},
         )
-        cfg = (self._folder / "tresso.cfg").read_text()
-        (folder / "tresso.cfg").write_text(cfg.replace("HeartBtInt=30", f"HeartBtInt={self._heartbeat_seconds}"))
+        for file in self._folder.glob("*.cfg"):
+            (folder / file.name).write_text(
+                file.read_text().replace("HeartBtInt=30", f"HeartBtInt={self._heartbeat_seconds}")
+            )
         node = Node(site, cable)
         stack.callback(node.kill)
         return node

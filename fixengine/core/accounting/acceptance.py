@@ -18,7 +18,7 @@ def confirm(state: State, order: Order, placement: Placement) -> None:
     if not order.accepted:
         order.accepted = True
         report(state, order, ExecutionKind.NEW)
-    if order.replace is not None and order.replace.placed and not placement.retired:
+    if order.replace is not None and order.replace.placed and not (order.replace.in_place or placement.retired):
         apply_replacement(state, order, order.replace)
 
 

@@ -2,7 +2,7 @@
 
 from decimal import Decimal
 
-from fixengine.core.accounting import fills
+from fixengine.core.accounting import fees, fills
 from fixengine.core.amounts import ZERO
 from fixengine.core.breaks import BreakKind
 from fixengine.core.memory.state import State
@@ -33,6 +33,7 @@ def amend(state: State, order: Order, placement: Placement, amendment: TradeAmen
             quantity * price,
             amendment.id,
             corrected.fee if corrected else None,
+            fees.asset_named(order, corrected.fee_asset if corrected else None),
         )
     state.save_placement(placement)
     state.doubt(placement)

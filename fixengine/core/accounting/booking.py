@@ -14,7 +14,7 @@ comes late, or changes, corrects the last fill.
 
 from decimal import Decimal
 
-from fixengine.core.accounting import fills, precision
+from fixengine.core.accounting import fees, fills, precision
 from fixengine.core.amounts import FLOAT_ERROR, ZERO, average, plain, rounded
 from fixengine.core.breaks import BreakKind
 from fixengine.core.memory.state import State
@@ -66,11 +66,51 @@ def _book_trade(state: State, order: Order, placement: Placement, report: OrderR
         elif overlap == trade.quantity:
             placement.unmatched -= overlap
             fills.absorb(state, placement, trade.id, overlap)
+            _book_absorbed_fee(state, order, placement, trade)
         return
     elif before > placement.filled and report.value is not None:
-        _infer(state, order, placement, report, before, report.value - trade.quantity * trade.price, None)
+        _infer(state, order, placement, report, before, report.value - trade.quantity * trade.price)
     placement.out_of_turn = placement.out_of_turn or before != placement.filled
-    fills.add(state, order, placement, trade.quantity, trade.price, trade.quantity * trade.price, trade.fee, trade.id)
+    fee, asset = trade.fee, fees.asset_named(order, trade.fee_asset)
+    if fee is None and report.fees is not None and before == placement.filled:
+        fee, asset = _fee_still_to_book(order, placement, report)
+    fills.add(state, order, placement, trade.quantity, trade.price, trade.quantity * trade.price, fee, trade.id, asset)
+
+
+def _book_absorbed_fee(state: State, order: Order, placement: Placement, trade: Trade) -> None:
+    """It takes the place of the trade's share of what was estimated for the inferred fills."""
+    estimated = next(
+        (each for each in fills.standing(state, order, placement) if each.inferred and each.fee_estimated), None
+    )
+    if trade.fee is None or estimated is None:
+        return
+    asset, fee = fees.asset_named(order, trade.fee_asset), trade.fee
+    if asset is None:
+        fee -= rounded(trade.quantity * trade.price * state.venues[placement.venue].rules.fee_rate)
+    if estimated.fee_asset == asset:
+        fee += estimated.fee
+    elif estimated.fee_asset is not None:
+        text = f"{placement.venue} charged for one fill in two assets, so the fee of trade {trade.id} is not booked"
+        state.raise_break(BreakKind.ANOMALY, placement, text, mark=text, trade=trade)
+        return
+    if (fee, asset) != (estimated.fee, estimated.fee_asset):
+        amounts = estimated.quantity, estimated.notional
+        fills.amend(state, order, placement, estimated, *amounts, None, fee, asset, is_estimate=placement.unmatched > 0)
+    if asset is not None and not placement.unmatched:
+        _take_back_estimates(state, order, placement)
+
+
+def _take_back_estimates(state: State, order: Order, placement: Placement) -> None:
+    """They are in the quote asset, and the venue has charged for those fills in another."""
+    for fill in list(fills.standing(state, order, placement)) if placement.fees else ():
+        if fill.fee_estimated and fill.fee and fill.fee_asset is None:
+            fills.amend(state, order, placement, fill, fill.quantity, fill.notional, None, ZERO)
+
+
+def _fee_still_to_book(order: Order, placement: Placement, report: OrderReport) -> tuple[Decimal, str | None]:
+    """By the report's running total, and its asset."""
+    asset = fees.asset_named(order, report.fee_asset)
+    return rounded(report.fees or ZERO) - fees.paid(placement, asset), asset
 
 
 def _unexplained(state: State, placement: Placement, report: OrderReport, trade: Trade) -> None:
@@ -82,7 +122,7 @@ def _unexplained(state: State, placement: Placement, report: OrderReport, trade:
 
 def _book_total(state: State, order: Order, placement: Placement, report: OrderReport, total: Decimal) -> None:
     if (notional := report.value) is not None:
-        _infer(state, order, placement, report, total, notional, report.fees)
+        _infer(state, order, placement, report, total, notional)
     if total > placement.filled:
         placement.claimed = max(placement.claimed, total)
         state.save_placement(placement)
@@ -99,7 +139,6 @@ def _infer(
     report: OrderReport,
     total: Decimal,
     total_notional: Decimal,
-    total_fees: Decimal | None,
 ) -> None:
     quantity, instrument = total - placement.filled, state.rules.instruments.get(order.instrument)
     price, notional = precision.inferred_price(
@@ -111,8 +150,12 @@ def _infer(
         state.raise_break(BreakKind.ANOMALY, placement, f"{text}. It is booked", mark=text, report=report)
     if price > 0:
         placement.unmatched += quantity
-        fee = None if total_fees is None else rounded(total_fees) - placement.fees
-        fills.add(state, order, placement, quantity, price, notional, fee, None)
+        fee, asset = None, None
+        if report.fees is not None:
+            fee, asset = _fee_still_to_book(order, placement, report)
+            # The total's share of a trade that comes with it is left for that trade.
+            fee = rounded(fee * quantity / ((report.filled or total) - placement.filled))
+        fills.add(state, order, placement, quantity, price, notional, fee, None, asset)
 
 
 def _is_far_better(placement: Placement, price: Decimal) -> bool:
@@ -124,17 +167,22 @@ def _book_fees(state: State, order: Order, placement: Placement, report: OrderRe
     """The report's total is what is booked. Returns False if its fee awaits a second answer."""
     if report.fees is None:
         return True
-    difference = rounded(report.fees) - placement.fees
+    difference, asset = _fee_still_to_book(order, placement, report)
+    was_estimated = next(fills.standing(state, order, placement)).fee_estimated
+    if asset is not None:
+        _take_back_estimates(state, order, placement)
     if abs(difference) <= abs(report.fees) * FLOAT_ERROR:
         return True
     last = next(fills.standing(state, order, placement))
     # Like a lower total, a smaller fee may only be an older one.
-    if abs(report.fees) < abs(placement.fees) and not last.fee_estimated:
+    is_in_order = state.venues[placement.venue].rules.capabilities.replays
+    if abs(report.fees) < abs(fees.paid(placement, asset)) and not (was_estimated or is_in_order):
         if not report.is_answer:
             return True
         if not _confirmed(state, placement, report):
             return False
-    fills.amend(state, order, placement, last, last.quantity, last.notional, None, last.fee + difference)
+    fee = difference + (last.fee if last.fee_asset == asset else ZERO)
+    fills.amend(state, order, placement, last, last.quantity, last.notional, None, fee, asset)
     return True
 
 
@@ -149,6 +197,8 @@ def _compare(state: State, order: Order, placement: Placement, report: OrderRepo
         kind, text = BreakKind.PRICE_MISMATCH, f"an average price of {plain(theirs)}, but {plain(ours)} is booked"
     else:
         is_priced = report.value is not None or not total
+        if placement.id in state.inquiries and is_priced:
+            state.inquiries[placement.id].is_short = False
         if report.is_answer:
             state.settle_doubt(placement)
             for kind in (BreakKind.SHORTFALL, BreakKind.PRICE_MISMATCH) if state.breaks and is_priced else ():
@@ -182,11 +232,14 @@ def _confirmed(state: State, placement: Placement, report: OrderReport, *, gap: 
 
     With `gap`, they need only be as far above ours both times, since the order may be trading meanwhile.
     """
+    if state.venues[placement.venue].only_replays:
+        return True  # its reports come in order, and there is no asking again
     inquiry = state.inquiry(placement)
     totals = ((report.filled or ZERO) - placement.filled,) if gap else (report.filled, report.value, report.fees)
     if report.is_answer and not precision.are_alike(totals, inquiry.odd_totals):
         inquiry.odd_totals, inquiry.odd_totals_at = totals, state.steady
     elif report.is_answer and inquiry.asked_at >= inquiry.odd_totals_at + SECOND_OPINION:
         return True
+    inquiry.is_short = True
     state.doubt(placement, SECOND_OPINION if report.is_answer else 0)
     return False

@@ -5,9 +5,10 @@ from decimal import Decimal
 
 from fixengine.core.accounting.acceptance import restate
 from fixengine.core.accounting.replies import report
-from fixengine.core.amounts import average, plain, rounded
+from fixengine.core.amounts import ZERO, average, plain, rounded
 from fixengine.core.breaks import BreakKind
 from fixengine.core.events import ExecutionKind
+from fixengine.core.memory.ledger import add_fee
 from fixengine.core.memory.state import State
 from fixengine.core.orders import Fill, FillKind, Order, OrderType, Placement, Status, StopState
 from fixengine.core.states import WORKING
@@ -28,6 +29,7 @@ def add(
     notional: Decimal,
     fee: Decimal | None,
     trade_id: str | None,
+    fee_asset: str | None = None,
 ) -> None:
     """With no trade id, it is inferred."""
     if order.declined and order.end is None and placement.state not in WORKING:
@@ -40,10 +42,9 @@ def add(
         order.stop = None
     estimated = fee is None
     if fee is None:
-        fee = rounded(notional * state.venues[placement.venue].rules.fee_rate)
-    fill = Fill(
-        state.next_id(), state.now, placement.id, quantity, price, notional, fee, estimated, trade_id is None, trade_id
-    )
+        fee, fee_asset = rounded(notional * state.venues[placement.venue].rules.fee_rate), None
+    amounts, origin = (quantity, price, notional, fee), (estimated, trade_id is None, trade_id)
+    fill = Fill(state.next_id(), state.now, placement.id, *amounts, *origin, fee_asset=fee_asset)
     _record(state, order, placement, fill, quantity, notional, fee)
 
 
@@ -56,10 +57,19 @@ def amend(
     notional: Decimal,
     amendment_id: str | None,
     fee: Decimal | None = None,
+    fee_asset: str | None = None,
+    *,
+    is_estimate: bool = False,
 ) -> None:
     """Make a standing fill this quantity and notional. Zero busts it. With no fee, the old one is prorated."""
-    origin = old.fee_estimated and fee is None, old.inferred, amendment_id
-    if fee is None:
+    if fee is not None and quantity and old.fee and fee_asset != old.fee_asset:
+        # In two steps, so that each record changes the fees of one asset.
+        amend(state, order, placement, old, old.quantity, old.notional, None, ZERO, old.fee_asset)
+        old = order.fills[-1]
+    is_prorated = fee is None and (old.fee_estimated or bool(quantity))
+    origin = is_estimate or is_prorated, old.inferred, amendment_id
+    if fee is None or not quantity:
+        fee_asset = old.fee_asset
         fee = rounded(old.fee * notional / old.notional) if old.notional else old.fee
     if quantity:
         kind, amounts = FillKind.CORRECTION, (quantity, average(notional, quantity), notional, fee)
@@ -70,7 +80,7 @@ def amend(
     has_its_limit = is_undone and any(not (each.immediate or each.retired) for each in (placement, *order.current))
     if has_its_limit and order.stop is None and order.end is None:
         order.stop = StopState.ARMED
-    fill = Fill(state.next_id(), state.now, placement.id, *amounts, *origin, kind, old.id)
+    fill = Fill(state.next_id(), state.now, placement.id, *amounts, *origin, kind, old.id, fee_asset)
     _record(state, order, placement, fill, quantity - old.quantity, notional - old.notional, fee - old.fee)
 
 
@@ -103,10 +113,11 @@ def _record(
     for totals in (order, placement):
         totals.filled += quantity
         totals.notional += notional
-        totals.fees += fee
+        add_fee(totals, fee, fill.fee_asset)
     order.fills.append(fill)
     state.changes.fills.append((order, placement, fill))
-    state.changes.positions[order.client, order.instrument] = state.ledger.book(order, quantity, notional, fee)
+    position = state.ledger.book(order, quantity, notional, fee, fill.fee_asset)
+    state.changes.positions[order.client, order.instrument] = position
     state.save_placement(placement)
     report(state, order, _REPORTED_AS[fill.kind], fill=fill, venue=placement.venue)
     for filled, ordered in ((placement.filled, placement.quantity), (order.filled, order.terms.quantity)):
@@ -116,10 +127,10 @@ def _record(
     if (
         (quantity or notional)
         and fill.kind is not FillKind.BUST
-        and placement.side.is_worse(fill.price, placement.price)
+        and placement.side.is_worse(fill.price, placement.limit)
     ):
         text = f"{placement.venue} filled {plain(fill.quantity)} at {plain(fill.price)}"
-        text += f", past the limit {plain(placement.price)}"
+        text += f", past the limit {plain(placement.limit)}"
         state.raise_break(BreakKind.PAST_LIMIT, placement, text, mark=str(fill.id), fill=fill)
     if state.breaks and placement.filled >= (placement.claimed or placement.quantity):
         state.clear_break(BreakKind.UNPRICED_FILL, str(placement.id), "the fill has been priced, and is booked")

@@ -80,9 +80,9 @@ def inferred_price(
     guesses = [(usual, error if abs(implied - usual) > usual * _FAR else leeway), (round_to(implied, tick), leeway)]
     price = next((guess for guess, within in guesses if guess > 0 and abs(guess * quantity - notional) < within), None)
     # What is booked may itself rest on a rounded figure.
-    could_be_the_limit = abs(placement.price * quantity - notional) < error * (2 if placement.filled else 1)
-    if could_be_the_limit and placement.side.is_worse(price or implied, placement.price):
-        price = placement.price
+    could_be_the_limit = abs(placement.limit * quantity - notional) < error * (2 if placement.filled else 1)
+    if could_be_the_limit and placement.side.is_worse(price or implied, placement.limit):
+        price = placement.limit
     return (implied, notional) if price is None else (price, price * quantity)
 
 

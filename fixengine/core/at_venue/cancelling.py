@@ -4,6 +4,8 @@ Cancels wait in one line for each venue, and go ahead of every other instruction
 that a kill of any size keeps each turn short. When the venue throttles one, the line pauses and starts again slowly.
 """
 
+from msgspec.structs import replace
+
 from fixengine.core.accounting.replies import reject_pending
 from fixengine.core.at_venue import overdue
 from fixengine.core.breaks import BreakKind
@@ -13,11 +15,12 @@ from fixengine.core.instructions import Cancel, Instruction, Ticket
 from fixengine.core.memory.progress import CancelAttempt
 from fixengine.core.memory.state import State
 from fixengine.core.memory.venue import MAX_CANCELS_OUT, VenueState
-from fixengine.core.orders import Order, Placement
+from fixengine.core.orders import Order, Placement, TimeInForce
 from fixengine.core.reports import CancelRefused, OrderReport, Refusal
 from fixengine.core.states import (
     CANCEL_OUT,
     CANCEL_TO_SEND,
+    WORKING,
     CancelState,
     CancelWord,
     PlacementState,
@@ -44,11 +47,26 @@ _HELD_UP_BY = {
 def review(state: State, order: Order) -> None:
     """Begin the cancels that the order now wants, and end those that it no longer does."""
     for placement in order.current:
-        if order.wants_gone(placement):
+        if _ends_by_itself(state, order, placement):
+            state.plan_steps.at_latest(order.id, state.inquiry(placement).sent_at + ANSWER_TIME)
+        elif order.wants_gone(placement):
             step(state, placement, CancelWord.WANTED)
             _line_up(state, placement)
         elif placement.cancel is not CancelState.NONE:
             step(state, placement, CancelWord.ENDED)
+
+
+def _ends_by_itself(state: State, order: Order, placement: Placement) -> bool:
+    """A native IOC or FOK needs no cancel, unless the venue lets it rest after all."""
+    if placement.time_in_force is TimeInForce.GTC or placement.state not in WORKING or order.is_stopping:
+        return False
+    return placement.cancel is CancelState.NONE and state.steady < state.inquiry(placement).sent_at + ANSWER_TIME
+
+
+def probe(state: State, placement: Placement) -> None:
+    """Of an order that may never have arrived. If it did, it is cancelled, and the client is told so."""
+    if state.venues[placement.venue].budget.allows_a_cancel(state.steady):
+        state.instruct(placement.venue, _cancel(state, placement))
 
 
 def renew(state: State, order: Order) -> None:
@@ -97,6 +115,9 @@ def send(state: State) -> None:
             line.out.popitem(last=False)  # a silent venue must not hold up the rest
         cancels: list[Instruction] = []
         while (queue := line.first or line.again) and len(line.out) < line.window:
+            if not venue.budget.allows_a_cancel(state.steady):
+                break
+            venue.budget.spend()
             cancels.append(_write(state, venue, next(iter(queue.values()))))
         if cancels:
             state.changes.instructions[name] = cancels + state.changes.instructions.get(name, [])
@@ -115,10 +136,12 @@ def on_logon(state: State, placement: Placement) -> None:
 def on_refused(state: State, placement: Placement, refused: CancelRefused) -> None:
     if placement.cancel not in CANCEL_OUT:
         return
-    if refused.refusal is Refusal.FINAL:
-        decline(state, placement, refused.text)
-    elif refused.refusal is Refusal.NOT_YET:
+    if refused.placement_id in placement.request_ids and refused.placement_id != state.cancel_attempts[placement.id].id:
+        return  # a later try is out
+    if refused.refusal is Refusal.NOT_YET or (placement.amendment and refused.refusal is Refusal.FINAL):
         step(state, placement, CancelWord.ACKNOWLEDGED)
+    elif refused.refusal is Refusal.FINAL:
+        decline(state, placement, refused.text)
     elif refused.refusal is Refusal.THROTTLED:
         line = state.venues[placement.venue].cancels
         line.window, line.paused_until = _THROTTLED_WINDOW, state.steady + _THROTTLE_PAUSE
@@ -142,7 +165,7 @@ def on_report(state: State, placement: Placement, report: OrderReport, asked_at:
         state.cancel_retries.set(placement.id, state.steady + _LONGEST_RETRY)
     elif not report.is_answer or report.word is not Word.OPEN:
         return
-    elif placement.cancel is CancelState.DOUBTED and asked_at >= attempt.sent_at:
+    elif placement.cancel is CancelState.DOUBTED and not placement.amendment and asked_at >= attempt.sent_at:
         decline(state, placement, attempt.refusal)
     elif asked_at >= attempt.sent_at + ANSWER_TIME:
         step(state, placement, CancelWord.RETRY)
@@ -199,11 +222,20 @@ def _write(state: State, venue: VenueState, placement: Placement) -> Cancel:
     patience = (ANSWER_TIME + _STATUS_TIME * _answers_queries(venue)) * attempt.sends
     state.cancel_retries.set(placement.id, state.steady + min(patience, _LONGEST_RETRY))
     state.ask_later(placement, ANSWER_TIME)
-    client = state.orders[placement.order_id].client
-    state.changes.events.append(
-        CancelSent(state.next_id(), state.now, client, placement.order_id, placement.id, placement.venue)
-    )
-    return Cancel(Ticket.of(placement))
+    cancel = _cancel(state, placement)
+    attempt.id = cancel.id
+    if placement.amendment is not None and not attempt.sends % 2:
+        # Nobody knows which of its ids the venue goes by, so the tries take turns.
+        return replace(cancel, ticket=replace(cancel.ticket, current_id=placement.amendment.id))
+    return cancel
+
+
+def _cancel(state: State, placement: Placement) -> Cancel:
+    cancel, order = Cancel(Ticket.of(placement), state.next_id()), state.orders[placement.order_id]
+    state.changes.events.append(CancelSent(cancel.id, state.now, order.client, order.id, placement.id, placement.venue))
+    if state.venues[placement.venue].rules.capabilities.request_ids:
+        state.name_request(placement, cancel.id)
+    return cancel
 
 
 def _retry(state: State, placement: Placement) -> None:

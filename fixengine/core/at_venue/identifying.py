@@ -11,13 +11,14 @@ from msgspec.structs import replace
 
 from fixengine.core.accounting import precision
 from fixengine.core.amounts import ZERO, plain
-from fixengine.core.at_venue import cancelling, control_order, placing, tracking
+from fixengine.core.at_venue import amending, cancelling, control_order, placing, tracking
 from fixengine.core.breaks import BreakKind
+from fixengine.core.denials import Denial, Reason
 from fixengine.core.memory.state import State
 from fixengine.core.memory.venue import Likeness, VenueState, likeness
 from fixengine.core.orders import Placement
-from fixengine.core.reports import CancelRefused, NoSuchOrder, NotSent, OrderReport
-from fixengine.core.rules import symbol_key
+from fixengine.core.reports import CancelRefused, NoSuchOrder, NotSent, OrderReport, Refusal
+from fixengine.core.rules import is_same_symbol
 from fixengine.core.states import CANCEL_OUT, FINAL_WORDS, PlacementState, Word
 from fixengine.core.times import HOUR, SECOND
 
@@ -38,6 +39,9 @@ def on_report(state: State, report: OrderReport) -> None:
 
 def on_cancel_refused(state: State, refused: CancelRefused) -> None:
     placement = _by_our_id(state, refused.venue, refused.placement_id)
+    if placement and placement.amendment and placement.amendment.id == refused.placement_id:
+        amending.on_refused(state, placement, refused)
+        return
     named = state.venues[refused.venue].by_venue_order_id.get(refused.venue_order_id or "", ())
     candidates = [placement] if placement else [each for each in named if each.cancel in CANCEL_OUT]
     if len(candidates) == 1:
@@ -52,7 +56,10 @@ def on_no_such_order(state: State, answer: NoSuchOrder) -> None:
 
 
 def on_not_sent(state: State, report: NotSent) -> None:
-    if placement := _by_our_id(state, report.venue, report.placement_id):
+    placement = _by_our_id(state, report.venue, report.placement_id)
+    if placement and placement.amendment and placement.amendment.id == report.placement_id:
+        amending.drop(state, placement, Denial(Reason.NOT_PLACED, f"the amend was not sent: {report.text}"))
+    elif placement and placement.id == report.placement_id:
         placing.refuse(state, placement, Word.UNSENT, report.text)
 
 
@@ -73,7 +80,10 @@ def by_venue_id(venue: VenueState, report: OrderReport) -> Placement | None:
 
 
 def has_its_terms(placement: Placement, report: OrderReport) -> bool:
-    return report.quantity in (None, placement.quantity) and report.price in (None, placement.price)
+    return any(
+        terms is not None and report.quantity in (None, terms.quantity) and report.price in (None, terms.price)
+        for terms in (placement, placement.amendment)
+    )
 
 
 def is_near(placement: Placement, report: OrderReport) -> bool:
@@ -136,6 +146,8 @@ def _route(state: State, report: OrderReport) -> None:
     venue = state.venues[report.venue]
     if (placement := _by_our_id(state, report.venue, report.placement_id)) is None:
         _route_by_venue_id(state, venue, report)
+    elif _rejects_a_request(placement, report):
+        on_cancel_refused(state, CancelRefused(report.venue, report.placement_id, Refusal.UNSURE, report.text))
     elif venue.takes_our_ids or not _shows_a_mix_up(venue, placement, report):
         tracking.on_report(state, placement, report)
     else:
@@ -144,6 +156,12 @@ def _route(state: State, report: OrderReport) -> None:
         # What is booked cannot be moved, so each order keeps the owner that it has.
         if report.venue_order_id is not None:
             _route_by_venue_id(state, venue, replace(report, placement_id=None))
+
+
+def _rejects_a_request(placement: Placement, report: OrderReport) -> bool:
+    """Some venues refuse a cancel or an amend as they would an order. That says nothing of the order itself."""
+    is_of_a_request = report.placement_id not in (placement.id, placement.current_id)
+    return report.word is Word.REJECTED and is_of_a_request and not report.is_answer
 
 
 def _route_by_venue_id(state: State, venue: VenueState, report: OrderReport) -> None:
@@ -184,13 +202,12 @@ def _shows_a_mix_up(venue: VenueState, placement: Placement, report: OrderReport
 
 
 def _by_our_id(state: State, venue: str, placement_id: int | None) -> Placement | None:
-    placement = state.placements.get(placement_id or 0)
+    placement = state.placements.get(placement_id or 0) or state.requests.get(placement_id or 0)
     return placement if placement is not None and placement.venue == venue else None
 
 
 def _may_be(placement: Placement, report: OrderReport) -> bool:
-    symbol = report.symbol
-    has_its_symbol = symbol in (None, placement.symbol) or symbol_key(symbol or "") == symbol_key(placement.symbol)
+    has_its_symbol = is_same_symbol(report.symbol, placement.symbol)
     theirs, ours = report.created_at, placement.venue_created_at
     is_of_another_time = theirs is not None and ours is not None and abs(theirs - ours) > HOUR
     return has_its_symbol and report.side in (None, placement.side) and (placement.is_tracked or not is_of_another_time)

@@ -10,7 +10,7 @@ from fixengine.core.instructions import Place, Ticket
 from fixengine.core.memory.progress import Inquiry
 from fixengine.core.memory.state import State
 from fixengine.core.memory.venue import likeness
-from fixengine.core.orders import Order, Placement
+from fixengine.core.orders import Order, Placement, TimeInForce
 from fixengine.core.rules import Listing
 from fixengine.core.states import GIVEN_UP, LIVE, UNANSWERED, CancelWord, PlacementState, Word, next_state
 from fixengine.core.times import ANSWER_TIME, WATCH_TIME
@@ -24,8 +24,12 @@ def place(
 ) -> Placement:
     terms = listing.symbol, order.terms.side, quantity, price
     placement = Placement(state.next_id(), order.id, listing.venue, *terms, state.now, PlacementState.SENT)
-    placement.immediate = immediate
-    venue = state.venues[listing.venue]
+    venue, wanted = state.venues[listing.venue], order.wanted_terms
+    placement.immediate, placement.post_only = immediate, wanted.post_only
+    if wanted.time_in_force is TimeInForce.FOK:
+        placement.time_in_force = TimeInForce.FOK
+    elif immediate and venue.rules.capabilities.ioc:
+        placement.time_in_force = TimeInForce.IOC
     if not venue.takes_our_ids:
         # Two lost replies to orders that look the same could never be told apart.
         twins = venue.twins.setdefault(likeness(placement), OrderedDict())
@@ -74,6 +78,8 @@ def move(state: State, placement: Placement, word: Word, text: str = "") -> None
         placement.retired = placement.rerouted = True
         state.save_placement(placement)
         state.raise_break(BreakKind.STRAY_ORDER, placement, f"{placement.venue} has an order that was {old}")
+    if new is PlacementState.CANCELED and placement.time_in_force is TimeInForce.FOK and placement.filled:
+        state.raise_break(BreakKind.ANOMALY, placement, f"{placement.venue} filled a part of a fill-or-kill order")
     if new is PlacementState.ABSENT:
         state.inquiry(placement).watch_ends_at = state.steady + WATCH_TIME
         state.ask_later(placement, ANSWER_TIME)
@@ -129,7 +135,8 @@ def _release_twin(state: State, answered: Placement) -> None:
     wanted = not state.orders[first.order_id].wants_gone(first)
     if not (first.state is PlacementState.QUEUED and in_time and wanted and venue.up and not venue.restricted):
         return
-    if _may_pass_flat(state, state.orders[first.order_id]):
+    has_room = venue.budget.allows_an_order(state.steady, venue.cancels.waiting)
+    if not has_room or _may_pass_flat(state, state.orders[first.order_id]):
         state.ask_later(first, 0)  # it leaves the queue, and its plan takes it to the gate again
         return
     first.created_at = state.now

@@ -5,7 +5,7 @@ It only asks. The answers are ordinary reports, so asking again changes nothing.
 
 from itertools import islice
 
-from fixengine.core.at_venue import cancelling, identifying, overdue, pausing, placing
+from fixengine.core.at_venue import cancelling, control_order, identifying, overdue, pausing, placing, without_status
 from fixengine.core.breaks import BreakKind
 from fixengine.core.events import VenueChanged
 from fixengine.core.instructions import Query, Survey, Ticket
@@ -37,7 +37,8 @@ def resume(state: State, last_filled: list[Placement]) -> None:
             if placement.watch_until is not None:
                 state.inquiry(placement).watch_ends_at = min(placement.watch_until, state.steady + WATCH_TIME)
             if _is_in_question(state, placement):
-                state.inquiry(placement).control = venue.control_for(placement.symbol)
+                inquiry = state.inquiry(placement)
+                inquiry.control, inquiry.amended_at = venue.control_for(placement.symbol), state.steady
                 state.ask_later(placement, 0)
     placing.resume(state)
     pausing.resume(state)
@@ -64,7 +65,9 @@ def on_venue_down(state: State, report: VenueDown) -> None:
 def _on_new_link(state: State, name: str) -> None:
     """Whatever was on its way by the old one may be lost."""
     venue = state.venues[name]
-    venue.reachable, venue.clock_lead = True, state.clock_steps.lead
+    venue.reachable, venue.linked_at, venue.clock_lead = True, state.steady, state.clock_steps.lead
+    if venue.is_probed and not venue.rules.capabilities.replays:
+        without_status.on_reports_lost(state, venue, "the link was down")
     for placement in list(venue.tracked()):
         if placement.id in state.inquiries:
             state.inquiries[placement.id].asks = 0
@@ -79,10 +82,13 @@ def on_venue_restricted(state: State, report: VenueRestricted) -> None:
 
 
 def on_venue_doubted(state: State, report: VenueDoubted) -> None:
+    venue = state.venues[report.venue]
+    if venue.is_probed or venue.rules.capabilities.replays:
+        without_status.on_reports_lost(state, venue, report.text)
     if report.symbol is None:
         _reconcile(state, report.venue, urgent=True)
     else:
-        _ask_about(state, state.venues[report.venue], report.symbol, urgent=True)
+        _ask_about(state, venue, report.symbol, urgent=True)
 
 
 def on_tick(state: State) -> None:
@@ -100,6 +106,7 @@ def on_tick(state: State) -> None:
         if state.steady >= venue.next_reconcile_at:
             _reconcile(state, name, urgent=False)
         if venue.rules.capabilities.query_size:
+            control_order.send(state, name)
             _send_queries(state, name, venue)
         else:
             _ask_by_survey(state, venue)
@@ -125,7 +132,7 @@ def _interval(state: State, venue: VenueState) -> int:
 def _ask_about(state: State, venue: VenueState, symbol: str, *, urgent: bool) -> None:
     placements = venue.by_symbol.get(symbol, {})
     # A survey that is not urgent may be dropped, so it sets no deadline.
-    if venue.rules.capabilities.query_size or urgent:
+    if venue.rules.capabilities.query_size or (urgent and venue.rules.capabilities.surveys):
         venue.routine.update(placements)
     if venue.rules.capabilities.surveys:
         venue.surveys[symbol] = venue.surveys.get(symbol, False) or (urgent and bool(placements))
@@ -134,7 +141,7 @@ def _ask_about(state: State, venue: VenueState, symbol: str, *, urgent: bool) ->
 def _is_in_question(state: State, placement: Placement) -> bool:
     if placement.state in UNANSWERED or placement.in_doubt or placement.watch_until is not None:
         return True
-    return cancelling.awaits_status(state, placement)
+    return (placement.amendment is not None and placement.state in LIVE) or cancelling.awaits_status(state, placement)
 
 
 def _on_question_due(state: State, placement: Placement) -> None:
@@ -156,6 +163,10 @@ def _check_deadlines(state: State, placement: Placement) -> None:
     inquiry, venue = state.inquiry(placement), placement.venue
     if placement.state in UNANSWERED and _has_passed(state, placement, inquiry.sent_at + _DEADLINES[placement.state]):
         text = f"{venue} has neither accepted nor refused the order in {(state.steady - inquiry.sent_at) // SECOND} s"
+        state.raise_break(BreakKind.UNKNOWN_OUTCOME, placement, text)
+    is_amending = placement.amendment is not None and placement.state in LIVE
+    if is_amending and _has_passed(state, placement, inquiry.amended_at + ACKNOWLEDGEMENT_DEADLINE):
+        text = f"{venue} has neither confirmed nor refused an amend in {ACKNOWLEDGEMENT_DEADLINE // SECOND} s"
         state.raise_break(BreakKind.UNKNOWN_OUTCOME, placement, text)
     is_awaited = inquiry.unheard_since and _must_be_told(placement)
     if is_awaited and _has_passed(state, placement, inquiry.unheard_since + STATUS_DEADLINE):
@@ -186,7 +197,7 @@ def _must_be_told(placement: Placement) -> bool:
 def _send_queries(state: State, name: str, venue: VenueState) -> None:
     venue.next_query_at = max(venue.next_query_at, state.steady - _BURST)
     size = venue.rules.capabilities.query_size
-    while (venue.urgent or venue.routine) and venue.next_query_at <= state.steady:
+    while (venue.urgent or venue.routine) and venue.next_query_at <= state.steady and _may_ask(state, venue):
         batch = list(islice(venue.urgent.values(), size))
         batch += islice((each for each in venue.routine.values() if each.id not in venue.urgent), size - len(batch))
         for placement in batch:
@@ -196,6 +207,10 @@ def _send_queries(state: State, name: str, venue: VenueState) -> None:
             state.inquiry(placement).asked_at = state.steady
         state.instruct(name, Query(tuple(Ticket.of(placement) for placement in batch)))
         venue.next_query_at += SECOND // venue.rules.queries_per_second
+
+
+def _may_ask(state: State, venue: VenueState) -> bool:
+    return venue.budget.allows_a_question(state.steady, venue.cancels.waiting)
 
 
 def _await_answer(state: State, placement: Placement) -> None:
@@ -211,16 +226,22 @@ def _await_answer(state: State, placement: Placement) -> None:
 
 def _ask_by_survey(state: State, venue: VenueState) -> None:
     """The venue cannot be asked about one order, and its surveys are scarce."""
-    for placement in (venue.routine | venue.urgent).values():
-        _await_answer(state, placement)
-        urgent = 0 < state.inquiry(placement).asks <= _QUICK_RETRIES and placement.watch_until is None
-        venue.surveys[placement.symbol] = venue.surveys.get(placement.symbol, False) or urgent
+    placements = list((venue.routine | venue.urgent).values())
     venue.urgent.clear()
     venue.routine.clear()
+    for placement in placements:
+        _await_answer(state, placement)
+        if venue.rules.capabilities.surveys:
+            urgent = 0 < state.inquiry(placement).asks <= _QUICK_RETRIES and placement.watch_until is None
+            venue.surveys[placement.symbol] = venue.surveys.get(placement.symbol, False) or urgent
+        if venue.is_probed:
+            without_status.ask(state, placement)
 
 
 def _send_surveys(state: State, name: str, venue: VenueState) -> None:
     due = [symbol for symbol in venue.surveys if state.steady >= venue.surveyed_at.get(symbol, 0) + _SURVEY_GAP]
     for symbol in due:
+        if not _may_ask(state, venue):
+            return
         venue.surveyed_at[symbol] = state.steady
         state.instruct(name, Survey(symbol, venue.surveys.pop(symbol)))

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from fixengine.core.at_venue import control_order, identifying, overdue, tracking
+from fixengine.core.at_venue import control_order, identifying, overdue, tracking, without_status
 from fixengine.core.breaks import BreakKind
 from fixengine.core.memory.state import State
 from fixengine.core.memory.venue import Likeness, likeness
@@ -27,6 +27,10 @@ def on_snapshot(state: State, snapshot: Snapshot) -> None:
         expected.pop(placement_id, None)
         _note_asked(state, state.placements[placement_id], asked_at)
         tracking.on_report(state, state.placements[placement_id], report, asked_at)
+    if venue.is_probed:
+        control_order.on_snapshot(state, snapshot)
+        for placement in expected.values():
+            without_status.on_left_out(state, placement, asked_at)
     if not venue.takes_our_ids:
         venue.surveys.pop(snapshot.symbol, None)
         venue.surveyed_at[snapshot.symbol] = asked_at

@@ -6,11 +6,12 @@ from msgspec.structs import replace
 
 from fixengine.core.accounting import acceptance, amendments, booking, precision
 from fixengine.core.amounts import plain
-from fixengine.core.at_venue import cancelling, control_order, overdue, pausing, placing
+from fixengine.core.at_venue import amending, cancelling, control_order, overdue, pausing, placing
 from fixengine.core.breaks import BreakKind
 from fixengine.core.memory.state import State
 from fixengine.core.orders import Placement
 from fixengine.core.reports import OrderReport, Trade, TradeAmended
+from fixengine.core.rules import is_same_symbol
 from fixengine.core.states import (
     ACCEPTED,
     CANCEL_OUT,
@@ -40,6 +41,8 @@ def on_report(state: State, placement: Placement, report: OrderReport, asked_at:
     if report.anomaly:
         text = f"{placement.venue}: {report.anomaly}"
         state.raise_break(BreakKind.ANOMALY, placement, text, mark=text, report=report)
+    if placement.current_id and amending.ends_its_predecessor(placement, report):
+        report = replace(report, word=Word.OPEN, quantity=None, price=None, is_answer=False)
     if report.is_answer and report.word is Word.REJECTED and (report.filled or 0) <= placement.filled:
         _on_shown_rejected(state, placement, report, asked_at)
         return
@@ -50,7 +53,7 @@ def on_report(state: State, placement: Placement, report: OrderReport, asked_at:
     shown_open_at = 0 if inquiry is None else inquiry.shown_open_at
     if report.word is not None and inquiry is not None:
         inquiry.not_found_at, inquiry.is_rejected = 0, False
-    _apply(state, placement, report)
+    _apply_with_its_amend(state, placement, report, asked_at)
     if report.word is Word.OPEN and placement.state in LIVE:
         _on_shown_working(state, placement, report)
     if report.word is Word.OPEN and placement.state in _CLOSED and placement.unfilled:
@@ -58,7 +61,7 @@ def on_report(state: State, placement: Placement, report: OrderReport, asked_at:
     elif placement.state in LIVE:
         cancelling.on_report(state, placement, report, asked_at)
     if report.word is not None and not placement.in_doubt:
-        _heard(state, placement)
+        _heard(state, placement, has_total=report.filled is not None)
 
 
 def on_amendment(state: State, placement: Placement, amendment: TradeAmended) -> None:
@@ -101,8 +104,8 @@ def on_not_found(state: State, placement: Placement, asked_at: int, as_rejected:
     is_rejected = inquiry.is_rejected
     is_unaccepted = placement.state in (PlacementState.PENDING, PlacementState.STRAY) and not placement.filled
     state.settle_doubt(placement)
-    if placement.state is PlacementState.SENT and control_order.is_denied(state, placement):
-        text = f"{placement.venue} knows no such order, but it also denies one that it filled. So this may have filled"
+    if placement.state is PlacementState.SENT and (why := control_order.why_it_may_have_filled(state, placement)):
+        text = f"{placement.venue} knows no such order, but {why}. So this may have filled"
         state.raise_break(BreakKind.UNKNOWN_OUTCOME, placement, text)
     elif placement.state is PlacementState.SENT or (as_rejected and is_unaccepted):
         placing.move(state, placement, Word.NEVER_ARRIVED, f"asked twice, {as_rejected or 'it knew no such order'}")
@@ -117,10 +120,28 @@ def on_not_found(state: State, placement: Placement, asked_at: int, as_rejected:
             )
 
 
-def _heard(state: State, placement: Placement) -> None:
+def _heard(state: State, placement: Placement, *, has_total: bool = False) -> None:
     if placement.id in state.inquiries:
         state.inquiries[placement.id].unheard_since = 0
-    overdue.unflag(state, BreakKind.UNVERIFIABLE, placement, f"{placement.venue} has reported on it")
+    if has_total or not state.venues[placement.venue].only_replays:  # there, only a total makes up for lost reports
+        overdue.unflag(state, BreakKind.UNVERIFIABLE, placement, f"{placement.venue} has reported on it")
+
+
+def _apply_with_its_amend(state: State, placement: Placement, report: OrderReport, asked_at: int) -> None:
+    """The client hears Replaced before the report's fills, unless they come to more than the new quantity."""
+    is_amended = placement.amendment is not None and amending.is_confirmed_by(placement, report)
+    if is_amended and placement.amendment and placement.amendment.quantity >= (report.filled or 0):
+        amending.apply(state, placement, report)
+    _apply(state, placement, report)
+    if is_amended and placement.amendment:
+        amending.apply(state, placement, report)
+    elif placement.amendment and amending.is_outrun_by(state, placement, report, asked_at):
+        amending.on_too_late(state, placement)
+    if not placement.loosest_price or placement.amendment or report.amend_pending:
+        return
+    if report.placement_id == (placement.current_id or placement.id) and report.filled == placement.filled:
+        placement.loosest_price = None
+        state.save_placement(placement)
 
 
 def _apply(state: State, placement: Placement, report: OrderReport) -> None:
@@ -152,6 +173,8 @@ def _believed(state: State, placement: Placement, report: OrderReport) -> Word |
     Until then a final word counts as `OPEN`: at least it proves that the venue took the order.
     """
     word, total = report.word, report.filled
+    if placement.filled >= placement.quantity and amending.may_reopen(placement) and word is not Word.CANCELED:
+        return Word.OPEN
     if placement.filled >= placement.quantity:
         if total is None and report.is_answer:
             state.settle_doubt(placement)
@@ -180,6 +203,7 @@ def _believed(state: State, placement: Placement, report: OrderReport) -> Word |
         text = f"{placement.venue} shows the order filled, but {amount}"
         state.raise_break(BreakKind.UNPRICED_FILL, placement, text, report=report)
     state.doubt(placement, SECOND_OPINION if report.is_answer else 0)
+    state.inquiry(placement).is_short = True
     return Word.OPEN
 
 
@@ -200,6 +224,12 @@ def _on_shown_rejected(state: State, placement: Placement, report: OrderReport, 
 def _on_shown_working(state: State, placement: Placement, report: OrderReport) -> None:
     if state.breaks:
         state.clear_break(BreakKind.MISSING_ORDER, str(placement.id), f"{placement.venue} shows the order again")
+    if (
+        placement.amendment
+        or report.amend_pending
+        or (report.placement_id != (placement.current_id or report.placement_id))
+    ):
+        return  # it may show the terms from before or after an amend
     theirs = report.quantity or placement.quantity, report.price or placement.price
     if theirs != (placement.quantity, placement.price) and not precision.are_alike(
         theirs, (placement.quantity, placement.price)
@@ -225,7 +255,12 @@ def _on_shown_open(state: State, placement: Placement, report: OrderReport, firs
 
 
 def _credible(state: State, placement: Placement, report: OrderReport, trade: Trade | None) -> bool:
-    """Amounts that no order could have would overrun even our arithmetic. Such a report is only a break."""
+    """One of another symbol or side, or with amounts that no order could have, is only a break."""
+    if not is_same_symbol(report.symbol, placement.symbol) or report.side not in (None, placement.side):
+        shown = f"a {report.side or placement.side} of {report.symbol or placement.symbol}"
+        text = f"{placement.venue} reports the order as {shown}, so nothing of that report is booked"
+        state.raise_break(BreakKind.ANOMALY, placement, text, mark=text, report=report)
+        return False
     if not report.filled and trade is None:
         return True
     quantities = report.filled, trade and trade.quantity

@@ -7,9 +7,9 @@ from typing import NamedTuple
 from fixengine.core.amounts import ZERO
 from fixengine.core.changes import Position
 from fixengine.core.memory.claims import Claims
-from fixengine.core.orders import Order, Side
+from fixengine.core.orders import Order, Placement, Side
 from fixengine.core.rules import Rules, assets_of
-from fixengine.core.states import PlacementState
+from fixengine.core.states import LIVE, PlacementState
 
 
 class Exposure(NamedTuple):
@@ -37,7 +37,7 @@ class Account:
 
     def position(self, instrument: str) -> Decimal:
         position = self.positions.get(instrument)
-        return ZERO if position is None else position.bought - position.sold
+        return ZERO if position is None else position.net
 
     def reducible(self, instrument: str, side: Side) -> Decimal:
         """How much can trade on this side before the position is flat."""
@@ -48,6 +48,9 @@ class Account:
 class Ledger:
     def __init__(self, rules: Rules) -> None:
         self.accounts: dict[str, Account] = defaultdict(Account)
+        assets = [asset for client in rules.clients.values() for asset in client.balances or ()]
+        assets += [asset for name in rules.instruments for asset in assets_of(name)]
+        self._spellings = {asset.upper(): asset for asset in assets}  # a fee's asset is kept in capitals
         # A buy reserves the highest fee that any of the instrument's venues could charge.
         self._with_fee = {
             name: 1 + max(rules.venues[listing.venue].fee_rate for listing in instrument.listings)
@@ -63,24 +66,28 @@ class Ledger:
         base, quote = assets_of(instrument)
         account.moved[base] += stored.bought - stored.sold
         account.moved[quote] += stored.received - stored.paid - stored.fees
+        for asset, fee in (stored.other_fees or {}).items():
+            add_fee(position, fee, asset)
+            account.moved[self._spellings.get(asset, asset)] -= fee
         return position
 
-    def book(self, order: Order, quantity: Decimal, notional: Decimal, fee: Decimal) -> Position:
-        """Move the client's position and balances. The amounts are negative for a bust."""
+    def book(self, order: Order, quantity: Decimal, notional: Decimal, fee: Decimal, asset: str | None) -> Position:
+        """Move the client's position and balances. The amounts are negative for a bust. `asset` is the fee's."""
         account = self.accounts[order.client]
         position = account.positions.setdefault(order.instrument, Position(order.client, order.instrument))
         base, quote = assets_of(order.instrument)
-        position.fees += fee
+        add_fee(position, fee, asset)
+        account.moved[quote if asset is None else self._spellings.get(asset, asset)] -= fee
         if order.terms.side is Side.BUY:
             position.bought += quantity
             position.paid += notional
             account.moved[base] += quantity
-            account.moved[quote] -= notional + fee
+            account.moved[quote] -= notional
         else:
             position.sold += quantity
             position.received += notional
             account.moved[base] -= quantity
-            account.moved[quote] += notional - fee
+            account.moved[quote] += notional
         return position
 
     def exposure(self, instrument: str, side: Side, quantity: Decimal, notional: Decimal) -> Exposure:
@@ -108,6 +115,15 @@ class Ledger:
             del account.exposures[order.id]
 
 
+def add_fee(totals: Order | Placement | Position, fee: Decimal, asset: str | None) -> None:
+    if asset is None:
+        totals.fees += fee
+    elif fee:
+        others = dict(totals.other_fees or {})
+        others[asset] = others.get(asset, ZERO) + fee
+        totals.other_fees = {name: total for name, total in others.items() if total} or None
+
+
 def _at_risk(order: Order) -> tuple[Decimal, Decimal]:
     quantity = order.leaves
     notional = quantity * order.risk_price
@@ -119,4 +135,7 @@ def _at_risk(order: Order) -> tuple[Decimal, Decimal]:
         if placement.state is PlacementState.STRAY:
             quantity += placement.unfilled
             notional += placement.unfilled * placement.price
+        elif (amendment := placement.amendment) is not None and placement.state in LIVE:
+            most = max(amendment.quantity - placement.filled, placement.unfilled)
+            quantity, notional = max(quantity, most), max(notional, most * max(placement.price, amendment.price))
     return quantity, notional

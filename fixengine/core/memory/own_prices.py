@@ -4,7 +4,7 @@ from bisect import bisect_left, insort
 from collections import defaultdict
 from decimal import Decimal
 
-from fixengine.core.orders import Placement, Side
+from fixengine.core.orders import Placement, Side, TimeInForce
 from fixengine.core.states import LIVE, CancelState
 
 _STAYING = (CancelState.NONE, CancelState.REFUSED)
@@ -34,19 +34,21 @@ class OwnPrices:
     def __init__(self) -> None:
         # By symbol, side, and whether they are on their way out.
         self.sets: dict[tuple[str, Side, bool], _PriceSet] = defaultdict(_PriceSet)
-        self._filed: dict[int, _PriceSet] = {}  # by placement id
+        self._filed: dict[int, tuple[_PriceSet, Decimal]] = {}  # by placement id
 
     def update(self, placement: Placement) -> None:
         old, new = self._filed.get(placement.id), None
         if placement.state in LIVE:
-            new = self.sets[placement.symbol, placement.side, placement.cancel not in _STAYING]
-        if new is old:
+            is_leaving = placement.cancel not in _STAYING or placement.time_in_force is not TimeInForce.GTC
+            price = placement.price if placement.amendment is None else placement.limit
+            new = self.sets[placement.symbol, placement.side, is_leaving], price
+        if new == old:
             return
         if old is not None:
-            self._filed.pop(placement.id).remove(placement.price)
+            old[0].remove(self._filed.pop(placement.id)[1])
         if new is not None:
             self._filed[placement.id] = new
-            new.add(placement.price)
+            new[0].add(new[1])
 
     def crossed_by(self, symbol: str, side: Side, price: Decimal, *, leaving: bool) -> Decimal | None:
         """The best of our prices that an order on this side would trade with."""

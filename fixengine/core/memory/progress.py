@@ -19,6 +19,8 @@ class Inquiry(Struct, gc=False):
     watch_ends_at: int = 0
     shown_open_at: int = 0  # it is booked as cancelled, but was shown open. A question from this time on settles it
     is_rejected: bool = False  # the venue said so after it had accepted the order, and a status must confirm it
+    is_short: bool = False  # the venue gave totals that do not add up, or called it closed with none
+    amended_at: int = 0
     # A quantity, value and fee unlike ours, which a second answer must confirm.
     odd_totals: tuple[Decimal | None, ...] = ()
     odd_totals_at: int = 0
@@ -26,6 +28,7 @@ class Inquiry(Struct, gc=False):
 
 class CancelAttempt(Struct, gc=False):
     sends: int = 0
+    id: int = 0  # of the latest try
     sent_at: int = 0  # 0 if it went over an earlier link
     refusal: str = ""  # the venue's text
 

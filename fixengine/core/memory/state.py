@@ -25,6 +25,7 @@ from fixengine.core.times import SECOND, SECOND_OPINION
 ENGINE = "fixengine"  # who resolves a break whose cause has gone
 
 _LINGER = 5 * SECOND
+_REMEMBERED_REQUESTS = 32  # for each placement. A report under an older id is found by the venue's own
 
 
 class State:
@@ -40,6 +41,7 @@ class State:
         self.orders: dict[int, Order] = {}
         self.names: dict[tuple[str, str], Order] = {}  # by client and ClOrdID, the latest to have had it
         self.placements: dict[int, Placement] = {}
+        self.requests: dict[int, Placement] = {}  # by the ids of their latest cancels and amends
         self.venues = {name: VenueState(venue, now) for name, venue in rules.venues.items()}
         self.ledger = Ledger(rules)
         self.markets = Markets(rules)
@@ -93,6 +95,17 @@ class State:
 
     def instruct(self, venue: str, instruction: Instruction) -> None:
         self.changes.instructions.setdefault(venue, []).append(instruction)
+        self.venues[venue].budget.spend()
+
+    def name_request(self, placement: Placement, request_id: int) -> None:
+        """The venue may name the placement by this id from now on."""
+        in_use = placement.current_id, placement.amendment and placement.amendment.id
+        older = [each for each in placement.request_ids[: 1 - _REMEMBERED_REQUESTS] if each not in in_use]
+        for each in older:
+            del self.requests[each]
+        placement.request_ids = (*(each for each in placement.request_ids if each not in older), request_id)
+        self.requests[request_id] = placement
+        self.save_placement(placement)
 
     def inquiry(self, placement: Placement) -> Inquiry:
         if placement.id not in self.inquiries:
@@ -161,6 +174,7 @@ class State:
                 self.names[order.client, name] = order
         for placement in order.placements:
             self.placements[placement.id] = placement
+            self.requests |= dict.fromkeys(placement.request_ids, placement)
             if placement.venue not in self.venues:  # no longer configured, so it stays down
                 self.venues[placement.venue] = VenueState(VenueRules(), self.steady)
                 self.venues[placement.venue].down_because = "it is not in the configuration"
@@ -179,6 +193,8 @@ class State:
                 del self.names[order.client, name]
         for placement in order.placements:
             del self.placements[placement.id]
+            for request_id in placement.request_ids:
+                del self.requests[request_id]
             self._stop_asking(placement)
             self.venues[placement.venue].forget(placement)
         self.at_the_gate.get(order.instrument, {}).pop(order.id, None)
@@ -235,6 +251,8 @@ class State:
                 self.resolve_break(known, ENGINE, reason)
 
     def _load(self, recovered: Recovered) -> None:
+        for venue in self.venues.values() if recovered.last_id else ():
+            venue.budget.resume(recovered.last_id, self.steady)  # an id is the time at which it was minted
         respelt = self.changes.respelt
         respelt |= {name: self.spelt(name) for name in recovered.instruments if self.spelt(name) != name}
         for stored in recovered.positions:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 
 from fixengine.core.breaks import BreakKind
+from fixengine.core.memory.budget import Budget
 from fixengine.core.memory.own_prices import OwnPrices
 from fixengine.core.orders import Placement, Side
 from fixengine.core.reports import OrderReport
@@ -32,6 +33,10 @@ class CancelLine:
         self.window = MAX_CANCELS_OUT  # how many may be out at once
         self.paused_until = 0
         self.last_answer = 0, 0  # when the venue last answered one, and when that one had been sent
+
+    @property
+    def waiting(self) -> int:
+        return len(self.first) + len(self.again)
 
 
 @dataclass
@@ -62,6 +67,8 @@ class VenueState:
         self.by_venue_order_id: dict[str, tuple[Placement, ...]] = {}  # a venue may use an id again
         self.own_prices = OwnPrices()
         self.cancels = CancelLine()
+        self.budget = Budget(rules.messages_per_second)
+        self.linked_at = steady
         self.overdue: dict[BreakKind, set[int]] = defaultdict(set)  # placement ids
         # Placements to ask about, oldest first.
         self.urgent: OrderedDict[int, Placement] = OrderedDict()
@@ -72,6 +79,7 @@ class VenueState:
         self.next_reconcile_at = 0
         self.last_filled: dict[str, Placement] = {}  # by symbol
         self.controls: dict[int, Control] = {}  # by the id of one of those
+        self.controls_to_ask: dict[int, Placement] = {}  # they wait for room in the budget
         # Only where the venue takes no id from us.
         self.twins: dict[Likeness, OrderedDict[int, Placement]] = {}  # the one that was sent, then those behind it
         self.early_reports: dict[Likeness, dict[str, OrderReport]] = {}  # by the venue's id
@@ -82,6 +90,16 @@ class VenueState:
     @property
     def takes_our_ids(self) -> bool:
         return self.rules.capabilities.client_ids
+
+    @property
+    def is_probed(self) -> bool:
+        """Whether it takes our ids but has no status request, so that a cancel must serve as one."""
+        able = self.rules.capabilities
+        return able.client_ids and able.request_ids and not able.query_size
+
+    @property
+    def only_replays(self) -> bool:
+        return self.is_probed and self.rules.capabilities.replays and not self.rules.capabilities.surveys
 
     def paused_because(self, client: str, steady: int) -> str:
         pauses = (self.pauses.get(name) for name in (EVERY_CLIENT, client))

@@ -4,7 +4,7 @@ from msgspec.structs import replace
 
 from fixengine.core.accounting.replies import reject_change, report, report_no_order
 from fixengine.core.amounts import ZERO, fits
-from fixengine.core.at_venue import cancelling
+from fixengine.core.at_venue import amending, cancelling
 from fixengine.core.commands import CancelAll, CancelOrder, PlaceOrder, ReplaceOrder, RequestAllStatus, RequestStatus
 from fixengine.core.denials import Denial, Reason
 from fixengine.core.events import CancelAllAnswered, ExecutionKind
@@ -14,7 +14,7 @@ from fixengine.core.requests import validation
 from fixengine.core.rules import symbol_key
 from fixengine.core.states import WORKING
 from fixengine.core.times import SECOND
-from fixengine.core.working import endings, gate, lifecycle, limits, plans
+from fixengine.core.working import endings, gate, lifecycle, limits, plans, replace_plan
 from fixengine.core.working.gate import Go, Never, Release, Verdict
 
 _HELD_TYPES = (OrderType.STOP, OrderType.STOP_LIMIT)
@@ -85,6 +85,11 @@ def replace_order(state: State, command: ReplaceOrder) -> None:
         return
     quantity, lowers_risk = max(terms.quantity - order.filled, ZERO), gate.lowers_risk(order.terms, terms)
     release = Release(terms, quantity, terms.price, plans.is_immediate(terms), lowers_risk=lowers_risk)
+    placement = replace_plan.amendable(state, order, terms)
+    if placement is not None:
+        there = replace(release, amends_at=placement.venue)
+        if isinstance(gate.admit(state, order, there, held=False), Go):
+            release = there
     verdict = _admit(state, order, release, held=order.is_held)
     if not isinstance(verdict, Go):  # the old order is left as it is
         _refuse(state, command, order, verdict.denial)
@@ -93,6 +98,8 @@ def replace_order(state: State, command: ReplaceOrder) -> None:
     order.replace = Replacement(*names, terms, verdict.risk_price, lowers_risk=lowers_risk)
     plans.begin(state, order)
     _announce(state, order, command, ExecutionKind.PENDING_REPLACE)
+    if placement is not None and release.amends_at and terms.price is not None:
+        amending.send(state, order, placement, placement.filled + quantity, terms.price)
 
 
 def request_status(state: State, command: RequestStatus) -> None:
@@ -178,9 +185,7 @@ def _malformed(state: State, order: Order, command: PlaceOrder | ReplaceOrder, t
     if denial := gate.permission(state, order) or command.denial or too_old:
         return denial
     instrument = state.rules.instruments.get(order.instrument)
-    return (
-        _unknown_symbol(command.symbol) if instrument is None else validation.check_terms(terms, instrument, state.now)
-    )
+    return _unknown_symbol(command.symbol) if instrument is None else validation.check_terms(terms, instrument, state)
 
 
 def _admit(state: State, order: Order, release: Release, *, held: bool) -> Verdict:

@@ -33,7 +33,7 @@ def rehearse(state: State, client: str, symbol: str, terms: Terms, old: Order | 
     is_replace = old is not None and old.terms.type is terms.type
     stand_in = Order(old.id if old else 0, client, "", symbol, instrument.name, terms, state.now, state.now)
     order = old if old and is_replace else stand_in
-    if denial := gate.permission(state, order) or validation.check_terms(terms, instrument, state.now):
+    if denial := gate.permission(state, order) or validation.check_terms(terms, instrument, state):
         return Prospect(denial, ZERO)
     if down := [at.venue for at in (old.live if old else ()) if not state.venues[at.venue].up]:
         return Prospect(Obstacle(Reason.NO_VENUE, f"{down[0]} is down, so the order there cannot be cancelled"), ZERO)

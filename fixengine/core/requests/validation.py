@@ -7,6 +7,7 @@ from msgspec.structs import replace
 
 from fixengine.core.amounts import MAX_DIGITS, fits, plain
 from fixengine.core.denials import Denial, Reason
+from fixengine.core.memory.state import State
 from fixengine.core.orders import OrderType, Side, Terms, TimeInForce
 from fixengine.core.rules import Instrument, Rules, venue_named
 from fixengine.core.times import SECOND, from_datetime, to_datetime
@@ -32,14 +33,14 @@ def check_age(sent_at: int | None, rules: Rules, now: int) -> Denial | None:
     return None
 
 
-def check_terms(terms: Terms, instrument: Instrument, now: int) -> Denial | None:
+def check_terms(terms: Terms, instrument: Instrument, state: State) -> Denial | None:
     return (
-        _supported(terms)
+        _supported(terms, instrument, state.rules)
         or _amount("quantity", terms.quantity, "step", instrument.step, Reason.INVALID_QUANTITY)
         or _price("price", terms.price, terms.type in _WITH_PRICE, terms, instrument)
         or _price("stop price", terms.stop_price, terms.type in _WITH_STOP, terms, instrument)
         or _pair(terms)
-        or _expiry(terms, now)
+        or _expiry(terms, state.now)
         or _venue(terms, instrument)
     )
 
@@ -58,10 +59,17 @@ def with_expiry(terms: Terms, rules: Rules, now: int) -> Terms:
     return replace(terms, expire_at=next(end for end in ends if end > now))
 
 
-def _supported(terms: Terms) -> Denial | None:
-    if terms.time_in_force is TimeInForce.FOK or terms.post_only or terms.hidden:
-        name = "post-only" if terms.post_only else "hidden" if terms.hidden else "fill or kill (FOK)"
+def _supported(terms: Terms, instrument: Instrument, rules: Rules) -> Denial | None:
+    if not (terms.needs_the_venue or terms.hidden):
+        return None
+    name = "post-only" if terms.post_only else "hidden" if terms.hidden else "fill or kill (FOK)"
+    able = (rules.venues[at.venue].capabilities for at in instrument.listings if terms.venue in (None, at.venue))
+    if terms.hidden or not any(each.post_only if terms.post_only else each.fok for each in able):
         return Denial(Reason.UNSUPPORTED, f"{name} is not supported: no venue can guarantee it")
+    if terms.post_only and terms.time_in_force in (TimeInForce.IOC, TimeInForce.FOK):
+        return Denial(Reason.INVALID, f"a post-only order must rest, so it cannot be {terms.time_in_force.upper()}")
+    if terms.type is not OrderType.LIMIT and (terms.post_only or terms.type is not OrderType.MARKET):
+        return Denial(Reason.UNSUPPORTED, f"{name} is not supported with a {terms.type} order")
     return None
 
 

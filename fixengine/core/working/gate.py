@@ -12,7 +12,7 @@ from fixengine.core.amounts import ZERO
 from fixengine.core.commands import Scope
 from fixengine.core.denials import Denial, Obstacle, Reason
 from fixengine.core.memory.state import State
-from fixengine.core.orders import Order, OrderType, Side, StopState, Terms
+from fixengine.core.orders import Order, OrderType, Side, StopState, Terms, TimeInForce
 from fixengine.core.rules import Instrument, Limits
 from fixengine.core.times import SECOND
 from fixengine.core.working import limits, reduce_only, routing, soundness
@@ -32,6 +32,7 @@ class Release(Struct, frozen=True, gc=False):
     asked_at: int | None = None  # the steady time from which it ages, if it does
     lowers_risk: bool = False
     is_stop: bool = False
+    amends_at: str | None = None  # the venue, if it goes by an amend, which takes effect at once
 
 
 class Go(Struct, frozen=True, gc=False):
@@ -89,6 +90,8 @@ def decide(state: State, order: Order, release: Release) -> Verdict:
         trimmed = reduce_only.trim(state, order, quantity, is_stop=release.is_stop)
         if isinstance(trimmed, Denial):
             return (Wait if isinstance(trimmed, Obstacle) else Never)(trimmed)
+        if trimmed < quantity and release.terms.time_in_force is TimeInForce.FOK:
+            return Never(Denial(Reason.LIMIT, "the order is reduce-only and fill or kill, and the position is smaller"))
         quantity = trimmed
     route = _route(state, order, instrument, release, quantity)
     return _weigh(state, order, instrument, release, quantity, route, at_entry=False)
@@ -117,13 +120,15 @@ def _route(
         terms.side,
         quantity,
         release.price,
-        terms.venue,
+        release.amends_at or terms.venue,
         refused_by=() if is_replace else order.refused_by,
         immediate=release.immediate,
         at_best_touch=at_best,
         worst_price=worst,
-        waits_its_turn=is_replace,
+        waits_its_turn=is_replace and not release.amends_at,
         client=None if order.is_protective else order.client,
+        fok=terms.time_in_force is TimeInForce.FOK,
+        post_only=terms.post_only,
     )
     return routing.choose(state, need)
 

@@ -9,7 +9,7 @@ from itertools import islice
 
 from fixengine.core.accounting.acceptance import restate
 from fixengine.core.accounting.replies import reject_pending, report
-from fixengine.core.at_venue import cancelling, placing
+from fixengine.core.at_venue import amending, cancelling, placing
 from fixengine.core.denials import Denial, Reason
 from fixengine.core.events import ExecutionKind, Leg, Routed
 from fixengine.core.memory.state import State
@@ -95,6 +95,10 @@ def _take_a_step(state: State, order: Order) -> bool:
         _on_filled(state, order)
         return False
     if order.is_stopping:
+        if not order.live:
+            amending.give_up(state, order)
+        if order.filled >= order.terms.quantity and order.awaits_first_half:
+            return True
         if order.awaits_first_half:
             reject_pending(state, order, Denial(Reason.ALREADY_PENDING, "the order is being cancelled"), cancel=False)
         if not order.live:
@@ -136,6 +140,7 @@ def _release(state: State, order: Order, release: Release, go: Go) -> None:
     plans.attempt_of(state, order).looks, order.resized_at = 0, None
     if order.replace is not None:
         order.replace.placed, order.replace.risk_price = True, max(order.replace.risk_price, go.risk_price)
+        order.replace.amend_id = None
     else:
         order.risk_price = max(order.risk_price, go.risk_price)
         if go.quantity < release.quantity and order.accepted:

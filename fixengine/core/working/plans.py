@@ -69,7 +69,7 @@ def pause(state: State, attempt: PlanAttempt) -> WaitUntil:
 
 
 def is_immediate(terms: Terms) -> bool:
-    return terms.type is OrderType.MARKET or terms.time_in_force is TimeInForce.IOC
+    return terms.type is OrderType.MARKET or terms.time_in_force in (TimeInForce.IOC, TimeInForce.FOK)
 
 
 def refused(order: Order) -> list[Placement]:
@@ -81,7 +81,8 @@ def reroute(order: Order, terms: Terms, asked_at: int | None, *, lowers_risk: bo
     """After a definite refusal, and only then, the quantity may be placed again."""
     placements = refused(order)
     quantity = min(sum((each.quantity for each in placements), ZERO), terms.quantity - order.filled - order.working)
-    if quantity <= 0:
+    # It may have been refused because it would have traded, and that ends a post-only order.
+    if quantity <= 0 or (terms.post_only and any(each.state is PlacementState.REJECTED for each in placements)):
         return None
     # A market order keeps the price that passed the limits.
     first = placements[0]

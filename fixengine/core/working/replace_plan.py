@@ -1,20 +1,30 @@
-"""The plan of a replace: cancel the old placements, and once they are confirmed closed, place what is left."""
+"""The plan of a replace: amend the placement if its venue can. Otherwise cancel the old placements, and once they are
+confirmed closed, place what is left.
+"""
 
 from fixengine.core.accounting.acceptance import apply_replacement
 from fixengine.core.accounting.replies import reject_pending
+from fixengine.core.at_venue import amending
 from fixengine.core.denials import Denial, Reason
 from fixengine.core.memory.state import State
-from fixengine.core.orders import Order, Replacement, StopState
+from fixengine.core.orders import Order, Placement, Replacement, StopState, Terms
 from fixengine.core.states import CancelState, PlacementState
+from fixengine.core.times import SECOND
 from fixengine.core.working import gate, plans
 from fixengine.core.working.gate import Never, Release, Wait
 from fixengine.core.working.plans import NEWS, Done, Step, WaitUntil
+
+_AMEND_TIME = 10 * SECOND
 
 
 class Replacing:
     def due(self, state: State, order: Order) -> Step:
         replacement, attempt = order.replace, plans.attempt_of(state, order)
         assert replacement is not None
+        if replacement.in_place:
+            return _await_amend(state, order, attempt.asked_at)
+        if order.awaits_amend:
+            return NEWS
         if not replacement.placed and order.live:
             return _await_cancels(state, order, attempt.asked_at + state.rules.max_order_age)
         if state.steady < attempt.not_before:
@@ -43,6 +53,36 @@ class Replacing:
             return None
         is_late = verdict.denial.reason is Reason.STALE and attempt.obstacle
         return Done(Denial(Reason.STALE, f"{verdict.denial.text}: {attempt.obstacle}") if is_late else verdict.denial)
+
+
+def amendable(state: State, order: Order, terms: Terms) -> Placement | None:
+    """The one placement that can take the new terms where it rests, if there is one."""
+    live, old = order.live, order.terms
+    if len(live) != 1 or not state.venues[live[0].venue].rules.capabilities.amend:
+        return None
+    [placement] = live
+    is_at_rest = placement.state is PlacementState.OPEN and placement.cancel is CancelState.NONE
+    if not is_at_rest or placement.retired or placement.amendment or placement.in_doubt or plans.is_immediate(terms):
+        return None
+    if terms.quantity <= order.filled or terms.venue not in (None, placement.venue) or terms.post_only != old.post_only:
+        return None
+    # What a reduce-only order may claim of the position is settled when it is placed.
+    may_claim_more = terms.reduce_only and (not old.reduce_only or terms.quantity > old.quantity)
+    is_the_same = (terms.quantity - order.filled, terms.price) == (placement.unfilled, placement.price)
+    return None if may_claim_more or is_the_same else placement
+
+
+def _await_amend(state: State, order: Order, asked_at: int) -> Step:
+    """Time counts only while the venue can answer. An outage that lasts is a break of its own."""
+    venues = [state.venues[placement.venue] for placement in order.live]
+    deadline = max([asked_at, *(each.linked_at if each.reachable else state.steady for each in venues)]) + _AMEND_TIME
+    # One that is cancelled is waited for too: the venue may be making way for the amend.
+    is_awaited = order.live or any(each.amendment and each.unfilled for each in order.current)
+    if is_awaited and state.steady < deadline and order.stop is not StopState.FIRED:
+        return WaitUntil(deadline)
+    amending.give_up(state, order)
+    state.stir(order)
+    return None
 
 
 def _await_cancels(state: State, order: Order, deadline: int) -> Step:

@@ -30,6 +30,8 @@ class Need(Struct, frozen=True, gc=False):
     worst_price: Decimal | None = None  # a bound on the slippage
     waits_its_turn: bool = False  # it is placed later, so our own orders that are on their way out do not count
     client: str | None = None  # whose pauses hold it back; None if none does
+    fok: bool = False  # these two go only to a venue that has them, and are never split
+    post_only: bool = False
 
 
 class Route(Struct, gc=False):
@@ -60,6 +62,10 @@ def choose(state: State, need: Need) -> Route:
     if need.at_best_touch:
         route.method = "directed" if need.venue else Routing.BEST_PRICE
         _to_the_best(state, need, listings, route)
+    elif splitting and (need.fok or need.post_only):
+        route.method = Routing.BEST_PRICE
+        ranked = sorted(listings, key=lambda listing: _rank(state, listing, need.side))
+        _to_the_first(state, need, ranked if need.fok else listings, route)
     elif splitting and any(soundness.sound_book(state, listing) for listing in listings):
         route.method = Routing.BEST_PRICE
         _by_price(state, need, listings, route)
@@ -148,9 +154,13 @@ def _price_at(state: State, need: Need, listing: Listing, touch: Decimal | None)
     """The limit price to send to this venue, or why it cannot have the order."""
     if listing.venue in need.refused_by:
         return Denial(Reason.NO_VENUE, "it has refused this order")
+    venue = state.venues[listing.venue]
+    if (need.fok and not venue.rules.capabilities.fok) or (need.post_only and not venue.rules.capabilities.post_only):
+        return Denial(Reason.NO_VENUE, f"it has no {'fill or kill' if need.fok else 'post-only'}")
     if denial := soundness.unavailable(state, listing):
         return denial
-    venue = state.venues[listing.venue]
+    if not venue.budget.allows_an_order(state.steady, venue.cancels.waiting):
+        return Obstacle(Reason.NO_VENUE, f"its messages_per_second of {venue.budget.per_second} is used up")
     if venue.pauses and need.client is not None and (why := venue.paused_because(need.client, state.steady)):
         return Obstacle(Reason.NO_VENUE, f"new orders are paused, as {why}")
     price = need.price or _market_price(state, need, listing, touch)

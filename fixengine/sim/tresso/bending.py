@@ -1,13 +1,13 @@
 """Rewrites what Tresso sends, for the quirks that change only that."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 
-from fixengine.sim.tresso import tags
+from fixengine.sim.fix import tags
 
 _STATUS_REPLY, _UNKNOWN_ORDER = "3", "5"
 
 
-def bend_fix(quirks: Collection[str], msg_type: str, fields: Mapping[str, str]) -> Mapping[str, str]:
+def bend_fix(quirks: Collection[str], msg_type: str, fields: dict[str, str]) -> dict[str, str]:
     """A field that is made empty is not sent."""
     if not quirks or msg_type not in "89":
         return fields

@@ -1,28 +1,36 @@
 """Orders over FIX 4.2: D, F and H in; ExecutionReport and OrderCancelReject out."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection
 from functools import partial
 from typing import Literal
 
 from fixengine.sim.amounts import ZERO, plain
 from fixengine.sim.faults import Kind, Plan
-from fixengine.sim.listener import Listener
+from fixengine.sim.fix import tags
+from fixengine.sim.fix.acceptor import Acceptor, SessionRules
+from fixengine.sim.fix.codec import Fields, Message, join_fields, timestamp, whole_number
+from fixengine.sim.fix.rejects import (
+    BUSINESS_REJECT,
+    OTHER,
+    UNSUPPORTED_MESSAGE_TYPE,
+    VALUE_IS_INCORRECT,
+    Defect,
+    RejectLevel,
+    business_reject,
+    missing_tag,
+)
+from fixengine.sim.fix.session import Session
 from fixengine.sim.orders import Order, OrderEvent, OrderRefusedError
-from fixengine.sim.tresso import tags
+from fixengine.sim.tresso.bending import bend_fix
 from fixengine.sim.tresso.broker import Broker, Ticket
 from fixengine.sim.tresso.errors import Code, TressoError
-from fixengine.sim.tresso.fix_codec import Message, timestamp
-from fixengine.sim.tresso.fix_session import REQUIRED_TAG_MISSING, VALUE_IS_INCORRECT, Session
 from fixengine.sim.tresso.tokens import verify_token
 
-RejectLevel = Literal["session", "business"]
-
-_EXECUTION_REPORT, _CANCEL_REJECT, _BUSINESS_REJECT = "8", "9", "j"
+_EXECUTION_REPORT, _CANCEL_REJECT = "8", "9"
 _NEW, _PARTIALLY_FILLED, _FILLED, _CANCELED, _PENDING_CANCEL, _REJECTED, _PENDING_NEW = "012468A"
 _TRANS_NEW, _TRANS_CANCEL, _TRANS_CORRECT, _TRANS_STATUS = "0123"
 _BUY, _SELL, _LIMIT, _GOOD_TILL_CANCEL = "1", "2", "2", "1"
 _BROKER_OPTION, _UNKNOWN_SYMBOL, _EXCHANGE_CLOSED, _EXCEEDS_LIMIT, _UNKNOWN_ORDER, _DUPLICATE_ORDER = "012356"
-_OTHER, _UNSUPPORTED_MESSAGE_TYPE = "0", "3"
 
 _STATUS = {"pending": _PENDING_NEW, "filled": _FILLED, "cancelled": _CANCELED, "rejected": _REJECTED}
 _ORD_REJ_REASON: dict[object, str] = {
@@ -70,36 +78,45 @@ def _ticket(message: Message, quirks: Collection[str]) -> Ticket:
     )
 
 
-class FixFront(Listener):
+class FixFront(Acceptor):
     def __init__(self, broker: Broker, port: int) -> None:
-        super().__init__(broker.settings.host, port, broker.settings.fix_tls)
+        settings = broker.settings
+        rules = SessionRules(
+            version="FIX.4.2",
+            comp_id=settings.comp_id,
+            client_comp_id=settings.client_comp_id or settings.account_id,
+            rejects_resend_requests="rejects_resend_requests" in settings.quirks,
+            logon_timeout_seconds=settings.logon_timeout_seconds,
+        )
+        super().__init__(settings.host, port, settings.fix_tls, rules)
         self._broker, self._exchange, self._faults = broker, broker.exchange, broker.faults
-        self.sessions: set[Session] = set()
         self.rejects: Plan[tuple[RejectLevel, str]] = broker.faults.new_plan()
-        self.logon_count = 0
-        self.logon_refusals: list[str] = []
-        self._latest: Session | None = None
-        self._quirks = broker.settings.quirks
-        self._fills_sent: list[Message] = []  # only for `replays_reports`
+        self.token_refusals: list[str] = []
+        self._quirks = settings.quirks
+        self._fills_sent: list[dict[str, str]] = []  # only for `replays_reports`
         self._answering: tuple[Kind, Order] | None = None
 
-    @property
-    def session(self) -> Session | None:
-        """The one that is logged on."""
-        return self._latest if self._latest and self._latest.logged_on else None
+    def body(self, msg_type: str, fields: Fields) -> str:
+        return join_fields(bend_fix(self._quirks, msg_type, dict(fields)) if self._quirks else fields)
 
-    def new_connection(self) -> Session:
-        return Session(self._broker.settings, self)
+    def time_problem(self, sending_time: str) -> str | None:
+        if "checks_sending_time" in self._quirks:
+            now_seconds = self._exchange.now_seconds()
+            if not timestamp(now_seconds - 120) <= sending_time <= timestamp(now_seconds + 120):
+                return "SendingTime(52) is too far from the venue's clock"
+        return super().time_problem(sending_time)
 
-    def now_seconds(self) -> float:
-        return self._exchange.now_seconds()
-
-    def link_count(self) -> int:
-        return len(self.sessions)
-
-    def cut_links(self) -> None:
-        for session in list(self.sessions):
-            session.cut()
+    def logon_problem(self, logon: Message) -> str | None:
+        if problem := super().logon_problem(logon):
+            return problem
+        if not logon.get(tags.RAW_DATA):
+            return "RawData(96) must carry the token"
+        if whole_number(logon, tags.RAW_DATA_LENGTH) != len(logon[tags.RAW_DATA]):
+            return "RawDataLength(95) must be the length of RawData(96) in bytes"
+        order = list(logon)
+        if order.index(tags.RAW_DATA_LENGTH) + 1 != order.index(tags.RAW_DATA):
+            return "RawDataLength(95) must come just before RawData(96)"
+        return None
 
     def admit(self, session: Session, logon: Message) -> str | None:
         settings = self._broker.settings
@@ -116,10 +133,8 @@ class FixFront(Listener):
             if self.session:
                 raise TressoError(Code.BAD_REQUEST, "the account is already logged on")
         except TressoError as error:
-            self.logon_refusals.append(str(error))
+            self.token_refusals.append(str(error))
             return str(error)
-        self._latest = session
-        self.logon_count += 1
         return None
 
     def on_logon(self, session: Session) -> None:
@@ -128,13 +143,13 @@ class FixFront(Listener):
 
     def on_message(self, session: Session, message: Message) -> None:
         if message[tags.MSG_TYPE] not in _REQUESTS:
-            self._business_reject(session, message, _UNSUPPORTED_MESSAGE_TYPE, "only D, F and H are supported")
+            self._business_reject(session, message, UNSUPPORTED_MESSAGE_TYPE, "only D, F and H are supported")
             return
         kind, required = _REQUESTS[message[tags.MSG_TYPE]]
-        if missing := next((tag for tag in required if not message.get(tag)), None):
-            session.reject(message, f"required tag {missing} is missing", REQUIRED_TAG_MISSING, missing)
+        if defect := missing_tag(message, required):
+            session.reject(message, defect)
         elif message[tags.SIDE] not in (_BUY, _SELL):
-            session.reject(message, "Side(54) must be 1 or 2", VALUE_IS_INCORRECT, tags.SIDE)
+            session.reject(message, Defect("Side(54) must be 1 or 2", VALUE_IS_INCORRECT, tags.SIDE))
         else:
             self._faults.request(kind, partial(self._handle, kind, session, message))
 
@@ -158,13 +173,13 @@ class FixFront(Listener):
         if planned := self.rejects.take(kind):
             level, text = planned
             if level == "session":
-                session.reject(message, text)
+                session.reject(message, Defect(text))
             else:
-                self._business_reject(session, message, _OTHER, text)
+                self._business_reject(session, message, OTHER, text)
         elif kind == "query" and "refuses_status_requests" in self._quirks:
-            self._business_reject(session, message, _UNSUPPORTED_MESSAGE_TYPE, "unsupported message type")
+            self._business_reject(session, message, UNSUPPORTED_MESSAGE_TYPE, "unsupported message type")
         elif kind == "cancel" and "throttles_in_other_words" in self._quirks and self._faults.arrived[kind] % 2:
-            self._business_reject(session, message, _OTHER, "quota")
+            self._business_reject(session, message, OTHER, "quota")
         elif kind == "place":
             self._broker.place(_ticket(message, self._quirks), self._answer_order)
         elif kind == "cancel":
@@ -221,7 +236,7 @@ class FixFront(Listener):
             report = self._report(order, _status(order))
         except TressoError as error:
             if error.code != Code.NO_SUCH_ORDER:
-                self._business_reject(session, message, _OTHER, str(error))
+                self._business_reject(session, message, OTHER, str(error))
                 return
             side: Literal["buy", "sell"] = "buy" if message[tags.SIDE] == _BUY else "sell"
             order = Order(message[tags.CL_ORD_ID], "fix", message[tags.SYMBOL], side, ZERO, None, state="rejected")
@@ -230,20 +245,13 @@ class FixFront(Listener):
         self._reply("query", _EXECUTION_REPORT, report | {tags.EXEC_TRANS_TYPE: _TRANS_STATUS, tags.EXEC_ID: "0"})
 
     def _business_reject(self, session: Session, message: Message, reason: str, text: str) -> None:
-        fields = {
-            tags.REF_SEQ_NUM: message[tags.MSG_SEQ_NUM],
-            tags.REF_MSG_TYPE: message[tags.MSG_TYPE],
-            tags.BUSINESS_REJECT_REF_ID: message.get(tags.CL_ORD_ID, ""),
-            tags.BUSINESS_REJECT_REASON: reason,
-            tags.TEXT: text,
-        }
-        session.send(_BUSINESS_REJECT, fields)
+        session.send(BUSINESS_REJECT, business_reject(message, reason, text))
 
-    def _reply(self, kind: Kind, msg_type: str, fields: Mapping[str, str]) -> None:
+    def _reply(self, kind: Kind, msg_type: str, fields: dict[str, str]) -> None:
         if session := self.session:
             self._faults.reply(kind, partial(session.send, msg_type, fields))
 
-    def _event_report(self, event: OrderEvent) -> Message:
+    def _event_report(self, event: OrderEvent) -> dict[str, str]:
         order, traded = event.order, event.fill or event.undone
         if traded is None:
             return self._report(order, _status(order))
@@ -256,7 +264,7 @@ class FixFront(Listener):
             report[tags.EXEC_REF_ID] = event.undone.fill_id
         return report
 
-    def _report(self, order: Order, exec_type: str) -> Message:
+    def _report(self, order: Order, exec_type: str) -> dict[str, str]:
         answers_cancel = exec_type in (_CANCELED, _PENDING_CANCEL) and order.cancel_asked_seconds is not None
         return {
             tags.ORDER_ID: str(order.number) if order.number else "NONE",

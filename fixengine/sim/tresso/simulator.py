@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING, Literal
 
 from fixengine.sim.amounts import Amount, read_positive
 from fixengine.sim.faults import Kind
-from fixengine.sim.orders import Fill, Order, OrderEvent
+from fixengine.sim.fix.rejects import RejectLevel
+from fixengine.sim.fix.session import Session
+from fixengine.sim.orders import Order, OrderEvent
 from fixengine.sim.settings import TressoSettings
 from fixengine.sim.simulator import Simulator
 from fixengine.sim.tresso.broker import AccountStatus, Broker
-from fixengine.sim.tresso.fix_front import FixFront, RejectLevel
-from fixengine.sim.tresso.fix_session import Session
+from fixengine.sim.tresso.fix_front import FixFront
 
 if TYPE_CHECKING:
     from fixengine.sim.tresso.http_front import HttpFront
@@ -68,7 +69,7 @@ class TressoSimulator(Simulator):
 
     def logon_refusals(self) -> list[str]:
         """Why each token, or the account behind it, was refused."""
-        return list(self._fix.logon_refusals)
+        return list(self._fix.token_refusals)
 
     def set_account_status(self, status: AccountStatus) -> None:
         self._broker.account_status = status
@@ -105,7 +106,7 @@ class TressoSimulator(Simulator):
 
     def skip_number(self) -> None:
         """Leave a gap in the FIX session's sequence."""
-        self._session.skip_number()
+        self._session.sequence.next_out += 1
 
     async def set_link(self, link: Literal["fix", "rest", "stream"], *, up: bool) -> None:
         """Take one link down, or bring it back. FIX refuses connections, and the other two answer HTTP 502."""
@@ -178,13 +179,6 @@ class TressoSimulator(Simulator):
         if self._fix.session is None:
             raise LookupError("nobody is logged on over FIX")
         return self._fix.session
-
-    def _find_fill(self, order_id: str, fill_id: str) -> tuple[Order, Fill]:
-        order = self._find(order_id)
-        for fill in order.fills:
-            if fill.fill_id == fill_id:
-                return order, fill
-        raise LookupError(f"order {order_id} has no fill {fill_id}")
 
     def _foreign_order_id(self, order: Order) -> str:
         # Dated 2001, so that no client will mint it.

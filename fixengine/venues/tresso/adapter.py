@@ -16,13 +16,15 @@ from msgspec import structs
 from fixengine.core.instructions import Cancel, Instruction, Place, Query, Survey, Ticket
 from fixengine.core.reports import CancelRefused, OrderReport, Refusal, Report, VenueDown, VenueUp
 from fixengine.core.rules import Capabilities
+from fixengine.fix.cfg import read_initiator_settings
 from fixengine.venues.interface import Finding, VenueContext
-from fixengine.venues.tresso.ids import OrderIds
+from fixengine.venues.tresso.dialect import TressoDialect
 from fixengine.venues.tresso.settings import Transport, TressoSettings
 
 if TYPE_CHECKING:
+    from fixengine.venues.fix.initiator import Initiator
+    from fixengine.venues.fix.order_link import OrderLink
     from fixengine.venues.tresso.book_feed import BookFeed
-    from fixengine.venues.tresso.fix_link import FixLink
     from fixengine.venues.tresso.rest_side import RestSide
 
 _TICK_SECONDS = 0.1
@@ -41,7 +43,7 @@ class TressoAdapter:
         self._leaving = False
         self._last_ways: OrderedDict[int | None, tuple[Transport, Ticket]] = OrderedDict()  # of cancels, by placement
         self._rest: RestSide | None = None
-        self._fix: FixLink | None = None
+        self._fix: OrderLink | None = None
         self._books: BookFeed | None = None
         if settings.rest_url is not None:
             from fixengine.venues.tresso import rest_side
@@ -50,11 +52,11 @@ class TressoAdapter:
             if self._rest.link:
                 self._rest.link.on_change = self._announce
         if settings.fix_settings is not None:
-            from fixengine.venues.tresso import fix_link
+            from fixengine.venues.fix import order_link
 
             clock = self._rest.client.now_seconds if self._rest else time.time
-            ids = OrderIds(settings.account_id)
-            self._fix = fix_link.FixLink(settings, replace(context, report=self._from_fix), ids, clock)
+            cfg, dialect = read_initiator_settings(settings.fix_settings), TressoDialect(settings, clock)
+            self._fix = order_link.OrderLink(cfg, dialect, replace(context, report=self._from_fix), Capabilities())
         if settings.book_url is not None:
             from fixengine.venues.tresso import book_feed
 
@@ -73,9 +75,9 @@ class TressoAdapter:
                     await self._rest.start(tasks)
                     tasks.create_task(self._follow_rest(self._rest))
                 if self._fix and self._rest and self._transport is Transport.REST:
-                    tasks.create_task(self._stand_by(self._fix, self._rest))
+                    tasks.create_task(self._stand_by(self._fix.initiator, self._rest))
                 elif self._fix:
-                    tasks.create_task(self._fix.run())
+                    tasks.create_task(self._fix.initiator.run())
         finally:
             if self._rest:
                 await self._rest.client.close()
@@ -104,7 +106,7 @@ class TressoAdapter:
 
     async def log_out(self) -> None:
         self._leaving = True
-        await asyncio.gather(*(part.log_out() for part in (self._fix, self._rest) if part))
+        await asyncio.gather(*(part.log_out() for part in (self._fix and self._fix.initiator, self._rest) if part))
         if self._rest and self._rest.link:
             self._context.report(VenueDown(self._context.name, "logged out"))
 
@@ -116,7 +118,7 @@ class TressoAdapter:
             async with self._rest.client as client:
                 findings += await check_rest(client, self._context.symbols, with_stream=bool(self._rest.link))
         if self._fix and self._transport is Transport.FIX:
-            findings += await self._fix.check()
+            findings += await self._fix.initiator.check()
         if self._books:
             findings += await self._books.check()
         return findings
@@ -162,7 +164,7 @@ class TressoAdapter:
                 self._fix.send([Cancel(ticket) for ticket in tickets], lambda: True)
             worked = works
 
-    async def _stand_by(self, fix: "FixLink", rest: "RestSide") -> None:
+    async def _stand_by(self, fix: "Initiator", rest: "RestSide") -> None:
         """Orders go by REST, so the FIX session is opened only while REST fails, for cancels and questions."""
 
         async def until_rest(*, fails: bool) -> None:

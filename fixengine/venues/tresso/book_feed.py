@@ -20,7 +20,8 @@ from websockets.exceptions import ConnectionClosed
 
 from fixengine.core.market import Book
 from fixengine.venues.interface import Finding, VenueContext
-from fixengine.venues.tresso.books import MAX_BOOK_BYTES, MidPrices, read_book
+from fixengine.venues.mid_prices import MidPrices
+from fixengine.venues.tresso.books import MAX_BOOK_BYTES, read_book
 from fixengine.venues.tresso.budget import ErrorBudget, Need
 from fixengine.venues.tresso.connections import Exchange, HttpPool, open_websocket, receive, tls_context
 from fixengine.venues.tresso.errors import BadReply, TressoError

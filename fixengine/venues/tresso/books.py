@@ -1,12 +1,10 @@
-"""Reads Tresso's books, and derives the ticker and candles that it has no feed for."""
+"""Reads Tresso's books."""
 
 from decimal import Decimal
 
 from msgspec import Struct
 
-from fixengine.core.amounts import EXACT, ZERO, rounded
-from fixengine.core.market import MAX_BOOK_LEVELS, Book, Candle, Level, MarketData, Ticker
-from fixengine.core.times import MINUTE
+from fixengine.core.market import MAX_BOOK_LEVELS, Book, Level
 from fixengine.venues.tresso.errors import BadReply
 from fixengine.venues.tresso.replies import checked_amount, read
 
@@ -48,32 +46,3 @@ def _side(levels: list[_Level], *, best_is_highest: bool) -> tuple[Level, ...]:
     return tuple(
         (checked_amount(level.price, "price"), checked_amount(level.size, "size")) for level in best[:MAX_BOOK_LEVELS]
     )
-
-
-class MidPrices:
-    """Tresso publishes no trades, so the last price and the candles follow the middle of the book."""
-
-    def __init__(self) -> None:
-        self._tickers: dict[str, Ticker] = {}
-        self._candles: dict[str, Candle] = {}
-
-    def changes(self, book: Book, now: int) -> list[MarketData]:
-        bid, ask = (levels[0][0] if levels else None for levels in (book.bids, book.asks))
-        mid = rounded(EXACT.divide(EXACT.add(bid, ask), 2)) if bid and ask else None
-        changes: list[MarketData] = []
-        ticker = Ticker(book.venue, book.symbol, bid, ask, last=mid)
-        if ticker != self._tickers.get(book.symbol):
-            self._tickers[book.symbol] = ticker
-            changes.append(ticker)
-        if mid is not None:
-            minute, old = now - now % MINUTE, self._candles.get(book.symbol)
-            if old is None or old.at < minute:
-                candle = Candle(book.venue, book.symbol, minute, mid, mid, mid, mid, ZERO)
-            else:
-                candle = Candle(
-                    old.venue, old.symbol, old.at, old.open, max(old.high, mid), min(old.low, mid), mid, ZERO
-                )
-            if candle != old:
-                self._candles[book.symbol] = candle
-                changes.append(candle)
-        return changes

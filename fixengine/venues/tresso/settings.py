@@ -109,6 +109,9 @@ class TressoSettings(VenueSettings):
             raise ValueError("rest_url is needed when transport is rest")
         return self
 
+    def warnings(self) -> list[str]:
+        return [] if self.fix_settings is None else list(read_initiator_settings(self.fix_settings).warnings)
+
     @property
     def book_url(self) -> str | None:
         """Where REST serves a book, once the symbol is added."""

@@ -65,9 +65,9 @@ def test_what_mmbot_could_misread_is_never_written(value):
         success([value])
 
 
-def fill(number, side, quantity, price, fee, kind=FillKind.TRADE):
+def fill(number, side, quantity, price, fee, kind=FillKind.TRADE, asset="USD"):
     amounts = {"quantity": D(quantity), "price": D(price), "notional": D(quantity) * D(price), "fee": D(fee)}
-    return Record(fill_id=str(number), at=NOON, kind=kind, side=side, **amounts)
+    return Record(fill_id=str(number), at=NOON, kind=kind, side=side, instrument=PAIR, fee_asset=asset, **amounts)
 
 
 @given(st.lists(st.tuples(st.sampled_from(Side), st.sampled_from(["0.3", "7"]), st.sampled_from(["100", "100.01"]))))
@@ -81,6 +81,15 @@ def test_trades_add_up_and_mmbot_never_merges_opposites(rows):
     for _, merged in groupby(trades, lambda trade: float(trade["price"])):
         assert len({trade["size"] > 0 for trade in merged}) == 1
     assert all(abs(trade["price"] - each.price) < 1e-9 for trade, each in zip(trades, fills, strict=True))
+
+
+@pytest.mark.parametrize(
+    ("side", "asset", "size", "paid"),
+    [(Side.BUY, "BTC", "1.5", 150), (Side.SELL, "BTC", "-2.5", -150), (Side.BUY, "BNB", "2", 150)],
+)
+def test_a_fee_in_another_asset_moves_only_that_balance(side, asset, size, paid):
+    [trade] = as_trades([fill(1, side, "2", "75", "0.5", asset=asset)])
+    assert (trade["eff_size"], trade["eff_size"] * trade["eff_price"]) == (D(size), paid)
 
 
 def test_fee_that_takes_a_whole_sale_leaves_a_price_above_zero():

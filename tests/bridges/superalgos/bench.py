@@ -110,12 +110,13 @@ class Bench:
         self.engine.submit(Tick())
         self.quote(self.bid)
 
-    def fill(self, ticket, quantity=None, price=None):
+    def fill(self, ticket, quantity=None, price=None, fee=()):
         quantity = self.leaves(ticket) if quantity is None else Decimal(quantity)
         total = self.filled[ticket.id] = self.filled[ticket.id] + quantity
         if total == ticket.quantity and ticket in self.live:
             self.live.remove(ticket)
-        self.run(self._report(ticket, Word.OPEN, trade=Trade(f"t{total}", quantity, Decimal(price or ticket.price))))
+        trade = Trade(f"t{total}", quantity, Decimal(price or ticket.price), *fee)
+        self.run(self._report(ticket, Word.OPEN, trade=trade))
 
     def close(self, ticket, text="not today"):
         """The venue refuses it, or cancels it unasked."""

@@ -46,6 +46,12 @@ def _close_by_hand(bench):
     return said
 
 
+def _pay_in_base(bench):
+    said = [bench.tell(id="fee", creator="H", size=1, stop=0, takeProfit=0)]
+    bench.fill(bench.live[0], fee=(Decimal("0.01"), "BTC"))
+    return said
+
+
 def _trade(bench):
     """It leaves something in the fields that are stored, and returns what the client said."""
     said = [bench.tell(id=1, creator="H", size=3, stop=0, takeProfit=0, marginEnabled=1)]
@@ -75,7 +81,7 @@ if __name__ == "__main__":
         with bench_on(database := SqliteDatabase(Path(scratch)), balances={"BTC": "2"}) as bench:
             frames = _sell_everything(bench)
         with bench_on(database) as bench:
-            frames += _close_by_hand(bench) + _trade(bench)
+            frames += _close_by_hand(bench) + _pay_in_base(bench) + _trade(bench)
         with closing(sqlite3.connect(database.path)) as connection:
             statements = list(connection.iterdump())
     (folder := KEPT / f"{len(list(KEPT.glob('*'))) + 1:04}").mkdir(parents=True)

@@ -27,6 +27,15 @@ def bench():
     return Bench()
 
 
+def test_the_exit_leaves_out_a_fee_that_was_taken_in_the_base_asset(bench):
+    bench.tell(size=3)
+    bench.fill(bench.placed[0], fee=(Decimal("0.5"), "BTC"))
+    assert bench.working() == ["sell 2.5 at 110"]
+    bench.news()
+    bench.fill(bench.live[-1])
+    assert ([gist(message) for message in bench.news()], bench.working(), bench.breaks()) == (["CLO FIL TP"], [], [])
+
+
 def test_the_exit_follows_the_entry_and_a_fill_of_the_take_profit_shrinks_the_stop(bench):
     bench.tell(size=3)
     bench.expect(*STARTED)

@@ -12,7 +12,7 @@ from fixengine.fix import tags
 from fixengine.fix.session import Session
 from fixengine.fix.tags import MsgType
 from fixengine.sim.tresso import fix_front
-from fixengine.venues.tresso import fix_link
+from fixengine.venues.fix import initiator
 from tests.venues.tresso.running_adapter import fix_settings, running, simulated, ticket
 from tests.venues.tresso.scripted_venue import until
 
@@ -27,8 +27,8 @@ from tests.venues.tresso.scripted_venue import until
     ],
 )
 async def test_only_a_session_in_use_is_spared_the_long_back_off(by_fix, monkeypatch, caplog, text, waits):
-    monkeypatch.setattr(fix_link, "_FIRST_RETRY_SECONDS", 0.01)
-    monkeypatch.setattr(fix_link, "_FIRST_RETRY_AFTER_REFUSAL_SECONDS", 0.04)
+    monkeypatch.setattr(initiator, "_FIRST_RETRY_SECONDS", 0.01)
+    monkeypatch.setattr(initiator, "_FIRST_RETRY_AFTER_REFUSAL_SECONDS", 0.04)
     admit, refusals = fix_front.FixFront.admit, [text, text]
     monkeypatch.setattr(fix_front.FixFront, "admit", lambda *logon: refusals.pop() if refusals else admit(*logon))
     async with running(**by_fix):
@@ -44,9 +44,9 @@ async def test_logout_by_the_venue_is_explained_and_followed_by_a_logon(tresso, 
 
 async def test_message_of_an_unknown_type_is_counted_and_the_session_lives(tresso, by_fix):
     async with running(**by_fix) as engine:
-        tresso.send_fix("B", {148: "news"})
+        tresso.send_fix("C", {147: "mail"})
         await until(lambda: engine.bad_frames)
-        assert "'B'" in engine.bad_frames[0] and not engine.all(VenueDown)
+        assert "'C'" in engine.bad_frames[0] and not engine.all(VenueDown)
 
 
 async def test_further_hosts_are_tried_in_turn(tresso, by_fix):

@@ -1,32 +1,37 @@
 """The FIX table of docs/venues/tresso-assumptions.md, row by row. tests/desks has the conversations."""
 
+import time
 from decimal import Decimal
 
 import pytest
 
+from fixengine.core.instructions import Cancel
 from fixengine.core.reports import NoSuchOrder, Refusal, Trade
 from fixengine.core.states import Word
-from fixengine.venues.tresso.fix_messages import Messages
-from fixengine.venues.tresso.ids import OrderIds
-from tests.venues.tresso.running_adapter import FIRST_ID, ticket, venue_id
+from fixengine.fix.framing import Frame
+from fixengine.venues.fix.reading import Reader
+from fixengine.venues.tresso.dialect import TressoDialect
+from tests.venues.tresso.running_adapter import FIRST_ID, settings, ticket, venue_id
 from tests.venues.tresso.scripted_venue import ACCOUNT
 
-MESSAGES = Messages("tresso", ACCOUNT, OrderIds(ACCOUNT))
+DIALECT = TressoDialect(settings(rest_url="http://127.0.0.1:1"), time.time)
+READER = Reader("tresso", DIALECT, str)
 
 
 def fields(words):
     return dict(field.split("=") for field in f"11={venue_id()}|{words}".split("|"))
 
 
-def report(words):
-    return MESSAGES.execution_report(fields(words))
+def report(words, reader=READER):
+    return reader.execution_report(Frame(fields(words), ""))
 
 
 def test_requests_have_the_specifications_tags_and_no_others():
     about, small = f"1={ACCOUNT}|54=1|55=BTCUSD", ticket(quantity="1E-8", price="1.0E+2")
-    assert MESSAGES.new_order_single(small, "T") == fields(f"35=D|{about}|21=1|38=0.00000001|40=2|44=100|60=T")
-    assert MESSAGES.order_cancel_request(small, "T") == fields(f"35=F|{about}|41={venue_id()}|60=T")
-    assert MESSAGES.order_status_request(small) == fields(f"35=H|{about}")
+    assert DIALECT.new_order_single(small, "T") == fields(f"35=D|{about}|21=1|38=0.00000001|40=2|44=100|60=T")
+    cancel = Cancel(small, FIRST_ID + 9)
+    assert DIALECT.order_cancel_request(cancel, "T") == fields(f"35=F|{about}|41={venue_id()}|60=T")
+    assert DIALECT.order_status_request(small) == fields(f"35=H|{about}")
 
 
 def test_statuses():
@@ -43,13 +48,13 @@ def test_done_for_day_ends_an_order_only_with_nothing_left(leaves, word):
 
 
 def test_a_rejection_that_may_answer_a_status_request_is_only_no_such_order():
-    messages, unknown = Messages("tresso", ACCOUNT, OrderIds(ACCOUNT)), NoSuchOrder("tresso", FIRST_ID)
-    assert messages.execution_report(fields("150=8|39=8")).word is Word.REJECTED
-    messages.order_status_request(ticket())
-    assert messages.execution_report(fields("20=0|150=8|39=8")).word is Word.REJECTED
-    assert [messages.execution_report(fields(f"{kind}|39=8")) for kind in ("20=3", "150=I", "150=8")] == [unknown] * 3
-    assert messages.execution_report(fields("20=3|39=8|58=Too many requests")) is None
-    assert messages.execution_report(fields("20=3|39=8|103=2")) is None
+    reader, unknown = Reader("tresso", DIALECT, str), NoSuchOrder("tresso", FIRST_ID)
+    assert report("150=8|39=8", reader).word is Word.REJECTED
+    reader.note_question(FIRST_ID)
+    assert report("20=0|150=8|39=8", reader).word is Word.REJECTED
+    assert [report(f"{kind}|39=8", reader) for kind in ("20=3", "150=I", "150=8")] == [unknown] * 3
+    assert report("20=3|39=8|58=Too many requests", reader) is None
+    assert report("20=3|39=8|103=2", reader) is None
 
 
 def test_order_is_found_by_11_then_41_then_37():
@@ -82,4 +87,4 @@ def test_field_that_cannot_be_read_is_named(oddity):
     ],
 )
 def test_cancel_rejects(refusal, cases):
-    assert {MESSAGES.order_cancel_reject(fields(words)).refusal for words in cases} == {refusal}
+    assert {READER.order_cancel_reject(fields(words)).refusal for words in cases} == {refusal}

@@ -10,7 +10,8 @@ from fixengine.core.amounts import fits
 from fixengine.core.market import Book, Candle, Ticker
 from fixengine.core.states import Word
 from fixengine.core.times import MINUTE
-from fixengine.venues.tresso.books import MidPrices, read_book
+from fixengine.venues.mid_prices import MidPrices
+from fixengine.venues.tresso.books import read_book
 from fixengine.venues.tresso.errors import BadReply, TressoError
 from fixengine.venues.tresso.ids import OrderIds
 from fixengine.venues.tresso.replies import MAX_PUSH_BYTES, PushSplitter, read_push, read_result

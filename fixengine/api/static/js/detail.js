@@ -5,7 +5,7 @@ import { toast } from "./dialogs.js";
 import { button, el, facts, find, redraw } from "./dom.js";
 import { amount, dateAndTime, percent, sentence, time } from "./format.js";
 import { Pager } from "./pager.js";
-import { headline, statusMark, typeOf } from "./terms.js";
+import { headline, otherFees, statusMark, typeOf } from "./terms.js";
 
 const MAX_PLACEMENTS = 20;
 const METHODS = { priority: "by priority", best_price: "by best price", directed: "as the client directed" };
@@ -77,7 +77,10 @@ export class Detail {
 
 function summary(order) {
   const hasFills = order.filled !== "0";
-  const flags = [order.reduce_only && "reduce only", order.venue && `only at ${order.venue}`];
+  const flags = [order.reduce_only && "reduce only", order.post_only && "post-only"];
+  flags.push(order.venue && `only at ${order.venue}`);
+  const fees = otherFees(order);
+  if (order.fees !== "0" || !fees.length) fees.unshift(amount(order.fees));
   return [
     el("div.heading", headline(order), statusMark(order.status)),
     el("progress", { max: 100, value: hasFills ? percent(order.filled, order.quantity) : 0, ariaLabel: "Filled" }),
@@ -92,7 +95,7 @@ function summary(order) {
       ["Stop price", amount(order.stop_price)],
       ["Filled", hasFills ? `${amount(order.filled)} at an average of ${amount(order.average_price)}` : "0"],
       ["Leaves", amount(order.leaves)],
-      ["Fees", hasFills && `${amount(order.fees)}${order.fees_estimated ? " (estimated)" : ""}`],
+      ["Fees", hasFills && `${fees.join(" + ")}${order.fees_estimated ? " (estimated)" : ""}`],
       ["Created", `${dateAndTime(order.created_at)} UTC`],
       ["Expires", order.expire_at && `${dateAndTime(order.expire_at)} UTC`],
       ["Labels", Object.entries(order.labels).map(([name, value]) => `${name}=${value}`).join(", ")],

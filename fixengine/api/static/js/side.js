@@ -3,6 +3,7 @@
 import { el, find, redraw } from "./dom.js";
 import { amount, capital, duration, percent, words } from "./format.js";
 import { Table, amountColumn, textColumn } from "./table.js";
+import { otherFees } from "./terms.js";
 
 const EVERY_MS = 1_500;
 const NEAR_LIMIT_PERCENT = 80;
@@ -83,6 +84,7 @@ export function showSide({ api, link, role, filters }) {
       textColumn("Instrument", (row) => row.instrument, ".grow"),
       amountColumn("Position", (row) => row.position),
       amountColumn("Fees", (row) => row.fees, { brief: true, style: ".spare-1" }),
+      { title: "", cell: (row) => otherFees(row).map((fee) => `+ ${fee}`).join(" "), style: ".dim.spare-1" },
     ],
     key: ["client", "instrument"],
     whenEmpty: "No positions.",

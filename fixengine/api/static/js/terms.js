@@ -11,6 +11,8 @@ export const sideMark = (side) => el(`span.side.${side}`, side.toUpperCase());
 export const statusMark = (status) => el(`span.status.${status}`, STATUS_NAMES[status] ?? capital(words(status)));
 export const sideColumn = { title: "Side", cell: (item) => sideMark(item.side) };
 
+export const otherFees = (totals) => Object.entries(totals.other_fees).map(([asset, fee]) => `${amount(fee)} ${asset}`);
+
 export function typeOf(order) {
   const type = order.type === "oco" ? "OCO" : capital(words(order.type));
   return `${type} ${order.time_in_force.toUpperCase()}`;

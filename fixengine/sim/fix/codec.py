@@ -1,20 +1,33 @@
-"""FIX framing, small and quick. Tresso's messages have no repeating groups, so a message is a dict."""
+"""FIX framing, small and quick."""
 
 import re
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from functools import lru_cache
 
-from fixengine.sim.tresso import tags
+from fixengine.sim.fix import tags
 
 MAX_BODY_BYTES = 16_384
 
-Message = dict[str, str]
+Fields = dict[str, str] | list[tuple[str, str]]
+"""A body to send. Pairs can repeat a tag, as a group does."""
 
 _SOH = "\x01"
 _START = re.compile(rb"8=(FIXT?\.[0-9]\.[0-9])\x019=([0-9]{1,9})\x01")
 _LONGEST_START = len(b"8=FIXT.1.1|9=123456789|")
 _TRAILER_BYTES = len(b"10=000|")
+
+
+class Message(dict[str, str]):
+    """A message that was received, with the last value of each tag."""
+
+    __slots__ = ("body",)
+    body: str
+
+    def every(self, tag: str) -> list[str]:
+        """Each value of a tag that repeats in a group."""
+        start = f"{tag}="
+        return [field[len(start) :] for field in self.body.split(_SOH) if field.startswith(start)]
 
 
 class FramingError(Exception):
@@ -49,21 +62,28 @@ class Parser:
 
 
 def _fields(body: str) -> Message | None:
-    # RawData(96) is split like any other field: all that Tresso takes there is a JWT, which holds no SOH.
+    # RawData(96) is split like any other field: the venues take only text there, which holds no SOH.
     try:
-        message = dict(field.split("=", 1) for field in body.split(_SOH))
+        message = Message(field.split("=", 1) for field in body.split(_SOH))
     except ValueError:
         return None
+    message.body = body
     return message if body.startswith(f"{tags.MSG_TYPE}=") else None
 
 
-def join_fields(fields: Mapping[str, str]) -> str:
+def whole_number(message: Message, tag: str) -> int | None:
+    text = message.get(tag, "")
+    return int(text) if text.isascii() and text.isdigit() and len(text) < 19 else None
+
+
+def join_fields(fields: Fields) -> str:
     """Leaves out empty values, and keeps a value from ending its field early."""
-    return "".join([f"{tag}={value.replace(_SOH, ' ')}{_SOH}" for tag, value in fields.items() if value])
+    pairs = fields.items() if isinstance(fields, dict) else fields
+    return "".join([f"{tag}={value.replace(_SOH, ' ')}{_SOH}" for tag, value in pairs if value])
 
 
-def frame(body: str) -> bytes:
-    head = f"8=FIX.4.2{_SOH}9={len(body)}{_SOH}{body}".encode("latin-1", "replace")
+def frame(body: str, version: str = "FIX.4.2") -> bytes:
+    head = f"8={version}{_SOH}9={len(body)}{_SOH}{body}".encode("latin-1", "replace")
     return b"%b10=%03d\x01" % (head, sum(head) % 256)
 
 
