@@ -2,10 +2,10 @@
 
 from typing import Literal, get_args
 
-from fixengine.sim.amounts import Amount, read_positive
 from fixengine.sim.broker.market_data import FeedState, MarketDataFront
 from fixengine.sim.broker.order_front import OrderFront
 from fixengine.sim.broker.settings import BrokerSettings
+from fixengine.sim.broking import BrokingSimulator
 from fixengine.sim.faults import Kind
 from fixengine.sim.fees import Fees
 from fixengine.sim.fix.rejects import RejectLevel
@@ -13,7 +13,7 @@ from fixengine.sim.fix.simulator import FixSimulator
 from fixengine.sim.orders import Order
 
 
-class BrokerSimulator(FixSimulator):
+class BrokerSimulator(FixSimulator, BrokingSimulator):
     def __init__(self, settings: BrokerSettings | None = None) -> None:
         self.settings = settings = settings or BrokerSettings()
         super().__init__(settings, Fees(settings.fee_rate, settings.fee_asset, settings.fee_asset_price))
@@ -28,22 +28,6 @@ class BrokerSimulator(FixSimulator):
     def hold_next(self, kind: Literal["place", "cancel", "amend"], count: int | None = 1) -> None:
         """Answer with a pending report (150=A, 6 or E), and go no further until release()."""
         self._front.trading.holds.add(kind, True, count)
-
-    def reject(self, order_id: str, text: str = "rejected on request") -> None:
-        """Reject an order that is held in Pending New."""
-        order = self._find(order_id)
-        if order.state != "pending":
-            raise ValueError(f"order {order_id} is {order.state}, not pending")
-        self._exchange.reject(order, text)
-
-    def bust(self, order_id: str, fill_id: str, *, reopen: bool = False) -> None:
-        """Take a fill back. An order that was filled ends cancelled, or with `reopen` works again."""
-        self._exchange.amend_fill(*self._find_fill(order_id, fill_id), None, reopen)
-
-    def correct(self, order_id: str, fill_id: str, quantity: Amount, price: Amount, *, reopen: bool = False) -> None:
-        """Give a fill new terms, and a new id."""
-        terms = read_positive("quantity", quantity), read_positive("price", price)
-        self._exchange.amend_fill(*self._find_fill(order_id, fill_id), terms, reopen)
 
     def reject_next_fix(
         self, kind: Kind, level: RejectLevel, count: int | None = 1, *, text: str = "rejected on request"

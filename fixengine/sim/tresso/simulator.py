@@ -4,13 +4,12 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import TYPE_CHECKING, Literal
 
-from fixengine.sim.amounts import Amount, read_positive
+from fixengine.sim.broking import BrokingSimulator
 from fixengine.sim.faults import Kind
 from fixengine.sim.fix.rejects import RejectLevel
 from fixengine.sim.fix.session import Session
 from fixengine.sim.orders import Order, OrderEvent
 from fixengine.sim.settings import TressoSettings
-from fixengine.sim.simulator import Simulator
 from fixengine.sim.tresso.broker import AccountStatus, Broker
 from fixengine.sim.tresso.fix_front import FixFront
 
@@ -23,7 +22,7 @@ def _send_all(sends: list[Callable[[], None]]) -> None:
         send()
 
 
-class TressoSimulator(Simulator):
+class TressoSimulator(BrokingSimulator):
     def __init__(self, settings: TressoSettings | None = None) -> None:
         self.settings = settings = settings or TressoSettings()
         super().__init__(settings)
@@ -77,22 +76,6 @@ class TressoSimulator(Simulator):
     def hold_next(self, kind: Literal["place", "cancel"], count: int | None = 1) -> None:
         """Keep an order in PENDING_SUBMIT (39=A), or a cancel pending (39=6), until release()."""
         self._broker.holds.add(kind, True, count)
-
-    def reject(self, order_id: str, text: str = "rejected on request") -> None:
-        """Reject an order that is held in PENDING_SUBMIT."""
-        order = self._find(order_id)
-        if order.state != "pending":
-            raise ValueError(f"order {order_id} is {order.state}, not pending")
-        self._exchange.reject(order, text)
-
-    def bust(self, order_id: str, fill_id: str, *, reopen: bool = False) -> None:
-        """Take a fill back. An order that was filled ends cancelled, or with `reopen` works again."""
-        self._exchange.amend_fill(*self._find_fill(order_id, fill_id), None, reopen)
-
-    def correct(self, order_id: str, fill_id: str, quantity: Amount, price: Amount, *, reopen: bool = False) -> None:
-        """Give a fill new terms, and a new id."""
-        terms = read_positive("quantity", quantity), read_positive("price", price)
-        self._exchange.amend_fill(*self._find_fill(order_id, fill_id), terms, reopen)
 
     def reject_next_fix(
         self, kind: Kind, level: RejectLevel, count: int | None = 1, *, text: str = "rejected on request"
